@@ -1,0 +1,64 @@
+import { toTowlineError, type TowlineError } from '../errors/towline-error.js';
+import { ConnID } from './conn-id.js';
+import { Dialer } from './dialer.js';
+import type { Ending, Endpoint } from './endpoint.js';
+import { fromNanoseconds } from './handshake.js';
+import { openStream } from './open-stream.js';
+import type { Provider } from './providers.js';
+import type { Stream } from './stream.js';
+import { endConnectionSpan, startConnectionSpan, type TraceContext } from './tracing.js';
+
+/** A DialRequest as WatchDial gives it. Its times are in nanoseconds. */
+export interface DialRequest {
+  readonly connId: Buffer;
+  readonly roundtripLatency: number;
+  readonly dialTimeout: number;
+  readonly traceContext?: TraceContext;
+  /** Towline's own: the name to resolve, in place of the id's destination address. */
+  readonly host?: string;
+}
+
+export interface DialWaitOptions {
+  readonly provider: Provider;
+  readonly sessionId: string;
+  /** Makes the endpoint for each request. The default is a Dialer that dials whatever it is asked to. */
+  readonly createEndpoint?: (stream: Stream) => Endpoint;
+  /** Hears of a request that could not be read. */
+  readonly onError?: (error: TowlineError) => void;
+  /** Aborts the connections. To end the loop, end `requests`. */
+  readonly signal?: AbortSignal;
+}
+
+/** Runs an endpoint to its end, inside a span that continues the peer's trace. */
+export async function runTraced(
+  endpoint: Endpoint,
+  id: ConnID,
+  parent: TraceContext | undefined,
+  signal?: AbortSignal,
+): Promise<Ending> {
+  const span = startConnectionSpan('dial', id, parent);
+  endpoint.start(signal);
+  const ending = await endpoint.done;
+  endConnectionSpan(span, ending);
+  return ending;
+}
+
+/** Answers each request with a tunnel of its own, until the requests end. One bad request harms no other. */
+export async function dialWaitLoop(requests: AsyncIterable<DialRequest>, options: DialWaitOptions): Promise<void> {
+  const { provider, sessionId, createEndpoint = (stream) => new Dialer(stream), onError, signal } = options;
+  for await (const request of requests) {
+    try {
+      const id = ConnID.fromBytes(request.connId);
+      const stream = openStream(provider.tunnel(), {
+        id,
+        sessionId,
+        roundTripLatencyMs: fromNanoseconds(request.roundtripLatency),
+        dialTimeoutMs: fromNanoseconds(request.dialTimeout),
+        extensions: { answer: true, host: request.host || undefined },
+      });
+      void runTraced(createEndpoint(stream), id, request.traceContext, signal);
+    } catch (error) {
+      onError?.(toTowlineError(error));
+    }
+  }
+}
