@@ -22,4 +22,4 @@ run(process.execPath, [
 if (!existsSync('dist')) rmSync('.cache/tsc.json', { force: true });
 run(process.execPath, ['node_modules/typescript/bin/tsc']);
 cpSync('proto', 'dist/proto', { recursive: true });
-chmodSync('dist/cli/main.js', 0o755);
+if (existsSync('cli')) chmodSync('dist/cli/main.js', 0o755);
