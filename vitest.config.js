@@ -3,8 +3,17 @@ import { defineConfig } from 'vitest/config';
 // Suites that need more than Node. `.ci/run` runs them all; `npm test` runs the rest.
 const HEAVY = ['interop'];
 
+const GLOBAL_SETUP = { interop: 'test/interop/build-peer.mjs' };
+
 const project = (name, include, exclude = []) => ({
-  test: { name, include: [include], exclude, testTimeout: 30_000, hookTimeout: 30_000 },
+  test: {
+    name,
+    include: [include],
+    exclude,
+    globalSetup: GLOBAL_SETUP[name],
+    testTimeout: 30_000,
+    hookTimeout: 30_000,
+  },
 });
 
 export default defineConfig({
