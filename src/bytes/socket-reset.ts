@@ -8,8 +8,9 @@ import { NO_BYTES } from './units.js';
 export function resetSocket(socket: Duplex): void {
   if (socket.destroyed) return;
   if (!(socket instanceof Socket) || socket.connecting || 'encrypted' in socket) return void socket.destroy();
-  // A reset during a pending shutdown fails with EINVAL and leaks the descriptor.
-  if (socket.writableEnded && !socket.writableFinished) return void socket.once('finish', () => resetSocket(socket));
+  // A reset during a pending shutdown fails with EINVAL and leaks the descriptor. It begins after the last write.
+  const shuttingDown = socket.writableEnded && !socket.writableFinished && socket.writableLength === 0;
+  if (shuttingDown) return void socket.once('finish', () => resetSocket(socket));
   try {
     socket.resetAndDestroy();
   } catch {

@@ -31,12 +31,15 @@ export class SocketWire implements Wire {
 
   constructor(socket: Duplex) {
     this.#socket = socket;
-    this.#descriptor = socket instanceof Socket && !('encrypted' in socket) ? descriptorOf(socket) : -1;
+    // A socket that is still connecting may swap its descriptor for each address that it tries.
+    const isPlain = socket instanceof Socket && !socket.connecting && !('encrypted' in socket);
+    this.#descriptor = isPlain ? descriptorOf(socket) : -1;
     socket.allowHalfOpen = true;
     socket.on('error', (error) => this.reset(toTowlineError(error, undefined, 'reset')));
     socket.on('end', () => this.#onEnd());
     socket.on('close', () => this.#onClose());
     if (socket.destroyed) this.#onClose();
+    else if (socket.readableEnded) this.#onEnd();
   }
 
   listen(receiver: WireReceiver): void {

@@ -2,11 +2,12 @@ import { ReceiveWindow } from '../bytes/receive-window.js';
 import { encodeFields, FieldReader } from '../bytes/varint.js';
 import { toTowlineError, TowlineError } from '../errors/towline-error.js';
 import { deferred, type Deferred } from '../time/deferred.js';
+import { MAX_TIMER_MS } from '../time/duration.js';
 import type { Channel, ChannelReceiver } from './channel.js';
 import { ConnID } from './conn-id.js';
 import { Capability, readStreamOk, type Extensions, type Greeting, type StreamInfo } from './handshake.js';
 import { Inbox, MAX_WAITING_MESSAGES } from './inbox.js';
-import { Code, codeName, MAX_WHOLE_BODY_BYTES, message, type Message } from './message.js';
+import { checkSize, Code, codeName, message, type Message } from './message.js';
 import { creditCost, MAX_SENT_DATA_BYTES, Outbox } from './outbox.js';
 import type { Stream, StreamReceiver } from './stream.js';
 
@@ -80,7 +81,7 @@ export class ChannelStream implements Stream {
 
   awaitGreeting(timeoutMs: number): void {
     const giveUp = (): void => this.reset(new TowlineError('timeout', `no StreamOK within ${timeoutMs} ms`));
-    this.#handshakeTimer = setTimeout(giveUp, timeoutMs);
+    this.#handshakeTimer = setTimeout(giveUp, Math.min(timeoutMs, MAX_TIMER_MS));
   }
 
   greeted({ version, extensions }: Greeting): void {
@@ -93,17 +94,16 @@ export class ChannelStream implements Stream {
     } else {
       this.#outbox.addCredit(Infinity);
     }
+    if (this.#paused) this.#regulate();
     this.#ready?.resolve();
     this.#afterSending();
   }
 
   send(outgoing: Message): boolean {
     if (this.#state !== 'open') return false;
-    const { code, body } = outgoing;
+    const { code } = outgoing;
     if (code === Code.Normal && this.#sentClose) throw new TowlineError('invalid', 'data after CloseSend');
-    if (body.length > MAX_WHOLE_BODY_BYTES && !(code === Code.Normal && this.#isTcp)) {
-      throw new TowlineError('limit', `a ${codeName(code)} message holds ${MAX_WHOLE_BODY_BYTES} bytes at most`);
-    }
+    checkSize(outgoing, this.#isTcp);
     if (code === Code.Normal) this.#outbox.push(outgoing);
     else this.#sendControl(outgoing);
     if (this.#outbox.hasRoom) return true;
@@ -179,6 +179,7 @@ export class ChannelStream implements Stream {
   #onMessage(received: Message): void {
     if (this.closed) return;
     try {
+      checkSize(received, this.#isTcp);
       if (this.peerVersion === 0 && received.code !== Code.Disconnect) this.greeted(readStreamOk(received));
       else if (received.code === Code.Normal) this.#onData(received);
       else this.#onControl(received);
@@ -231,7 +232,8 @@ export class ChannelStream implements Stream {
 
   /** Lets the sender go on if the reader keeps up, and holds it back if not. */
   #regulate(): void {
-    if (this.closed) return;
+    // Pausing the channel before the handshake would hold back StreamOK too.
+    if (this.closed || this.peerVersion === 0) return;
     const keepsUp = !this.#paused && this.#inbox.isEmpty;
     if (!this.#window) return keepsUp ? this.#channel.resume() : this.#channel.pause();
     const granted = keepsUp && !this.#gotClose ? this.#window.grant() : 0;

@@ -160,6 +160,8 @@ export class ConnEndpoint implements Endpoint {
   #onClose(side: 'wire' | 'stream', error?: TowlineError): void {
     if (error) return this.#fail(side === 'wire' ? 'local-failure' : 'disconnect', error);
     this.#closed[side] = true;
+    // A closed stream never drains, so a writer that was held back would wait for the TTL.
+    if (side === 'stream') this.#wire.resume();
     if (this.#closed.wire && this.#closed.stream) this.#finish({ reason: this.#firstHalfClose ?? 'eof' });
   }
 

@@ -1,6 +1,6 @@
 import { toTowlineError, type TowlineError } from '../errors/towline-error.js';
 import { ConnID } from './conn-id.js';
-import { Dialer } from './dialer.js';
+import { Dialer, rejectDial } from './dialer.js';
 import type { Ending, Endpoint } from './endpoint.js';
 import { fromNanoseconds } from './handshake.js';
 import { openStream } from './open-stream.js';
@@ -23,7 +23,7 @@ export interface DialWaitOptions {
   readonly sessionId: string;
   /** Makes the endpoint for each request. The default is a Dialer that dials whatever it is asked to. */
   readonly createEndpoint?: (stream: Stream) => Endpoint;
-  /** Hears of a request that could not be read. */
+  /** Hears of a request that could not be read, or for which no endpoint could be started. */
   readonly onError?: (error: TowlineError) => void;
   /** Aborts the connections. To end the loop, end `requests`. */
   readonly signal?: AbortSignal;
@@ -43,22 +43,27 @@ export async function runTraced(
   return ending;
 }
 
+async function answer(request: DialRequest, options: DialWaitOptions): Promise<void> {
+  const { provider, sessionId, createEndpoint = (stream) => new Dialer(stream), onError, signal } = options;
+  let stream: Stream | undefined;
+  try {
+    const id = ConnID.fromBytes(request.connId);
+    stream = openStream(provider.tunnel(), {
+      id,
+      sessionId,
+      roundTripLatencyMs: fromNanoseconds(request.roundtripLatency),
+      dialTimeoutMs: fromNanoseconds(request.dialTimeout),
+      extensions: { answer: true, host: request.host || undefined },
+    });
+    await runTraced(createEndpoint(stream), id, request.traceContext, signal);
+  } catch (cause) {
+    const error = toTowlineError(cause);
+    if (stream) rejectDial(stream, error);
+    onError?.(error);
+  }
+}
+
 /** Answers each request with a tunnel of its own, until the requests end. One bad request harms no other. */
 export async function dialWaitLoop(requests: AsyncIterable<DialRequest>, options: DialWaitOptions): Promise<void> {
-  const { provider, sessionId, createEndpoint = (stream) => new Dialer(stream), onError, signal } = options;
-  for await (const request of requests) {
-    try {
-      const id = ConnID.fromBytes(request.connId);
-      const stream = openStream(provider.tunnel(), {
-        id,
-        sessionId,
-        roundTripLatencyMs: fromNanoseconds(request.roundtripLatency),
-        dialTimeoutMs: fromNanoseconds(request.dialTimeout),
-        extensions: { answer: true, host: request.host || undefined },
-      });
-      void runTraced(createEndpoint(stream), id, request.traceContext, signal);
-    } catch (error) {
-      onError?.(toTowlineError(error));
-    }
-  }
+  for await (const request of requests) void answer(request, options);
 }

@@ -48,7 +48,7 @@ const MAGIC = Buffer.from('TL');
 const Field = { capabilities: 1, host: 2, via: 3, answer: 4, linkRoundTripMs: 5, traceParent: 6 } as const;
 const TEXT_FIELDS = ['host', 'via', 'traceParent'] as const;
 
-export const toNanoseconds = (ms: number): number => Math.round(ms * NS_PER_MS);
+export const toNanoseconds = (ms: number): number => Math.round(Math.min(ms > 0 ? ms : 0, MAX_TIMER_MS) * NS_PER_MS);
 export const fromNanoseconds = (ns: number): number => Math.min(Math.max(ns / NS_PER_MS, 0), MAX_TIMER_MS);
 
 function withExtensions(head: Buffer, extensions: Extensions = {}): Buffer {

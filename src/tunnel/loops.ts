@@ -19,6 +19,8 @@ export async function* readLoop(stream: Stream, { probe, signal }: LoopOptions =
   }
 }
 
+const cutShort = (): TowlineError => new TowlineError('reset', 'the stream closed before everything was sent');
+
 /** Sends the messages as fast as the peer takes them, then CloseSend. A failure or an abort resets the stream. */
 export async function writeLoop(
   stream: Stream,
@@ -27,9 +29,11 @@ export async function writeLoop(
 ): Promise<void> {
   const pump = async (): Promise<void> => {
     for await (const outgoing of messages) {
-      if (stream.closed) throw new TowlineError('reset', 'the stream closed before everything was sent');
+      if (stream.closed) throw cutShort();
       if (outgoing.code === Code.Normal) probe?.increment(outgoing.body.length);
-      if (!stream.send(outgoing)) await stream.drained();
+      if (stream.send(outgoing)) continue;
+      await stream.drained();
+      if (stream.closed && outgoing.code === Code.Normal) throw cutShort();
     }
   };
   try {

@@ -61,7 +61,14 @@ export function dialRejectMessage(error: TowlineError): Message {
 /** Telepresence gives no reason, and its rejection is read as a refusal. */
 export function readDialReject({ body }: Message): TowlineError {
   const [, code, reason = ''] = /^([a-z-]+): (.*)$/s.exec(body.toString('utf8', 0, MAX_REASON_BYTES)) ?? [];
-  return isErrorCode(code) ? new TowlineError(code, reason) : new TowlineError('refused', 'the dial was rejected');
+  if (!isErrorCode(code)) return new TowlineError('refused', 'the dial was rejected');
+  // The peer's words reach a terminal, where they must stay one line of plain text.
+  return new TowlineError(code, reason.replace(/\p{Cc}+/gu, ' '));
+}
+
+export function checkSize({ code, body }: Message, isTcp: boolean): void {
+  if (body.length <= MAX_WHOLE_BODY_BYTES || (isTcp && code === Code.Normal)) return;
+  throw new TowlineError('limit', `a ${codeName(code)} message holds ${MAX_WHOLE_BODY_BYTES} bytes at most`);
 }
 
 export function expectCode(received: Message, code: number): void {
