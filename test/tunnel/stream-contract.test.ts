@@ -1,0 +1,4 @@
+import { streamPair } from '../../src/tunnel/index.js';
+import { streamContract } from '../support/stream-contract.js';
+
+streamContract('a pipe in memory', streamPair);
