@@ -19,7 +19,9 @@ export function ipBytes(ip: string): number[] {
   // ipaddr.js alone would take "010.1" for an octal address.
   const family = isIP(ip);
   if (family === 0) throw new TowlineError('invalid', `"${ip}" is not an IP address`);
-  return family === 4 ? ip.split('.').map(Number) : ipaddr.process(ip.replace(/%.*/, '')).toByteArray();
+  if (family === 4) return ip.split('.').map(Number);
+  // It would also take "::1.2.3.4" for the mapped form, which the system does not. It reads "0::1.2.3.4" correctly.
+  return ipaddr.process(ip.replace(/%.*/, '').replace(/^::(?=\d+\.)/, '0::')).toByteArray();
 }
 
 export function ipFromBytes(bytes: Uint8Array): string {
