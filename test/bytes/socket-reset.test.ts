@@ -35,6 +35,14 @@ test('a reset while an end is pending frees the descriptor', async () => {
   expect(() => fstatSync(descriptor)).toThrow(/EBADF/);
 });
 
+test('a reset does not wait for an end that is stuck behind unread data', async () => {
+  const [near, far] = await socketPair();
+  near.end(Buffer.alloc(32 << 20));
+  resetSocket(near);
+  await once(near, 'close');
+  expect(await endingOf(far)).toBe('reset');
+});
+
 test('a Unix socket, which has no RST, is destroyed', async () => {
   const folder = mkdtempSync(join(tmpdir(), 'towline-'));
   const server = createServer((socket) => socket.resume()).listen(join(folder, 's'));

@@ -6,7 +6,7 @@ import { settlesWithin } from '../../src/time/abort.js';
 import { Code, ConnEndpoint, CounterProbe, dialRejectMessage, message } from '../../src/tunnel/index.js';
 import { streamPair, TowlineError, type ConnEndpointOptions, type Stream } from '../../src/tunnel/index.js';
 import { endingOf, readAll, readToEnd, roundTrip, seededBytes, sha256, socketPair } from '../support/sockets.js';
-import { data, fillUntilStalled, readData, TCP_ID } from '../support/streams.js';
+import { data, readData, staysPending, TCP_ID } from '../support/streams.js';
 
 /** An endpoint on the stream, and the application's end of its socket. */
 async function serve(stream: Stream, options?: ConnEndpointOptions) {
@@ -94,12 +94,14 @@ describe('a stalled reader', () => {
     expect(sha256(await readAll(far.app))).toBe(sha256(sent));
   });
 
-  test('is not idle, even behind a CloseSend', async () => {
+  test('is not idle, even on a half-closed connection', async () => {
     const [near, far] = await streamPair({ id: TCP_ID });
-    const { app, done } = await serve(far, { halfClosedTtlMs: 400 });
-    const sent = await fillUntilStalled(near);
+    const { app, done } = await serve(far, { halfClosedTtlMs: 500 });
+    const sent = seededBytes(32 * MiB);
+    near.send(data(sent));
+    await staysPending(near.drained());
     app.end();
-    expect(await settlesWithin(done, 600)).toBe(false);
+    expect(await settlesWithin(done, 800)).toBe(false);
     near.closeSend();
     expect(sha256(await readAll(app))).toBe(sha256(sent));
   });

@@ -57,7 +57,7 @@ test('an endpoint that cannot be made rejects the dial', async () => {
   const createEndpoint = () => {
     throw new TowlineError('denied', 'not intercepted');
   };
-  const [stream] = await answersTo([requestFor(TCP_ID)], { createEndpoint });
+  const [stream] = await answersTo([requestFor(idTo('tcp', await tcpEcho()))], { createEndpoint });
   expect(readDialReject((await stream.receive())!)).toMatchObject({ code: 'denied', message: 'not intercepted' });
 });
 

@@ -77,10 +77,9 @@ describe('Dialer', () => {
 
   test("keeps to the stream's dial timeout, and stops on abort", async () => {
     const resolve = () => new Promise<string[]>(() => {});
-    expect((await rejectionOn((await dial({ id: TCP_ID, dialTimeoutMs: 10 }, { resolve })).stream)).code).toBe(
-      'timeout',
-    );
-    const { stop, done } = await dial({ id: TCP_ID }, { resolve });
+    const id = idTo('tcp', await tcpEcho());
+    expect((await rejectionOn((await dial({ id, dialTimeoutMs: 10 }, { resolve })).stream)).code).toBe('timeout');
+    const { stop, done } = await dial({ id }, { resolve });
     stop.abort();
     expect((await done).reason).toBe('aborted');
   });
