@@ -54,6 +54,7 @@ export class UdpWire implements Wire {
 
   listen(receiver: WireReceiver): void {
     this.#receiver = receiver;
+    if (this.#ending && !this.#ending.error) receiver.end();
     if (this.#ending) receiver.close(this.#ending.error);
     else if (!this.#paused) this.resume();
   }

@@ -39,7 +39,10 @@ export class UdpListener implements Endpoint {
   constructor(
     private readonly socket: Socket,
     private readonly options: UdpListenerOptions,
-  ) {}
+  ) {
+    // Throws for a bad target here, where the caller can catch it.
+    ConnID.of('udp', options.target, options.target);
+  }
 
   get done(): Promise<Ending> {
     return this.#ended.promise;

@@ -40,6 +40,15 @@ describe('Dialer', () => {
     expect(await done).toEqual({ reason: 'close-send' });
   });
 
+  test('delivers and ends a UDP flow that was closed before the dial finished', async () => {
+    const target = await udpEcho();
+    const [stream, accepted] = await streamPair({ id: idTo('udp', target) });
+    await writeLoop(stream, [data('only one')]);
+    await new Promise(setImmediate);
+    expect(await started(new Dialer(accepted)).done).toEqual({ reason: 'close-send' });
+    await vi.waitUntil(() => target.senders.length === 1, 9000);
+  });
+
   test('drops a datagram that UDP cannot carry, and goes on', async () => {
     const onDrop = vi.fn();
     const { stream } = await dial({ id: idTo('udp', await udpEcho()) }, { onDrop });

@@ -98,6 +98,10 @@ describe('UdpListener', () => {
     expect(String(await ask('found'))).toBe('found');
   });
 
+  test('a target that is no IP address fails at once, and not at the first datagram', async () => {
+    await expect(listen({ target: { host: 'localhost', port: (await udpEcho()).port } })).rejects.toThrow('not an IP');
+  });
+
   test('senders beyond maxFlows are turned away, and the others go on', async () => {
     const turnedAway = deferred();
     const { listener, client } = await listen({ maxFlows: 1, onTooManyFlows: turnedAway.resolve });
