@@ -31,7 +31,7 @@ async function startPeer(command: string, flags: Record<string, string | number 
     return vi.waitUntil(find, { timeout: 15_000, interval: 10 });
   }
 
-  return { ready: await event('ready'), event, stop, closed, stderr: () => stderr };
+  return { ready: await event('ready'), events, event, stop };
 }
 
 /** Resolves with the server's HOST:PORT. */
