@@ -8,6 +8,7 @@ export interface FrameShape {
 }
 
 export interface FrameFormat {
+  /** The most that `header` needs to see, which may reach into the body. */
   readonly maxHeaderBytes: number;
   /** Reads the header at `offset`, or returns undefined if it is not all there. It must bound a whole body. */
   header(bytes: Buffer, offset: number): FrameShape | undefined;
@@ -48,7 +49,10 @@ export class FrameReader {
     this.#missing = shape.bodyBytes;
     this.#whole = shape.whole;
     if (shape.bodyBytes === 0) this.format.body(NO_BYTES, true);
-    return offset + shape.headerBytes - held.length;
+    if (shape.headerBytes >= held.length) return offset + shape.headerBytes - held.length;
+    // The format looked past its header, so the rest of what was held is body.
+    this.push(held.subarray(shape.headerBytes));
+    return offset;
   }
 
   #readBody(chunk: Buffer, offset: number): number {

@@ -29,15 +29,19 @@ test.for([
   expect(() => new FieldReader(Buffer.from(hex, 'hex'), 'test').bytes()).toThrow(`malformed test: ${why}`);
 });
 
-/** A header is its own length, whether the body is wanted whole, the body's length, and padding. */
-function recordingReader() {
+/**
+ * A header is its own length, whether the body is wanted whole, the body's length, and padding.
+ * Like the format of gRPC calls, it may want to see `peekBytes` of the body before it answers.
+ */
+function recordingReader(peekBytes = 0) {
   const frames: Buffer[][] = [[]];
   const reader = new FrameReader({
-    maxHeaderBytes: 9,
-    header: (source, at) =>
-      source.length - at < source[at]
-        ? undefined
-        : { headerBytes: source[at], whole: source[at + 1] === 1, bodyBytes: source[at + 2] },
+    maxHeaderBytes: 9 + peekBytes,
+    header(source, at) {
+      const [headerBytes, whole, bodyBytes = 0] = source.subarray(at);
+      if (source.length - at < headerBytes + Math.min(peekBytes, bodyBytes)) return undefined;
+      return { headerBytes, whole: whole === 1, bodyBytes };
+    },
     body(piece, last) {
       frames.at(-1)!.push(Buffer.from(piece));
       if (last) frames.push([]);
@@ -49,12 +53,12 @@ function recordingReader() {
 test('FrameReader finds the same frames wherever the bytes are cut, and keeps no borrowed chunk', () => {
   const frame = fc.record({ padding: fc.nat(6), whole: fc.boolean(), body: fc.oneof(bytes, fc.constant(Buffer.of())) });
   const cuts = fc.array(fc.oneof(fc.integer({ min: 1, max: 4 }), fc.integer({ min: 1, max: 500 })), { minLength: 1 });
-  const property = fc.property(fc.array(frame), cuts, (sent, sizes) => {
+  const property = fc.property(fc.array(frame), cuts, fc.nat(5), (sent, sizes, peekBytes) => {
     const encoded = sent.map(({ padding, whole, body }) =>
       Buffer.concat([Buffer.of(3 + padding, Number(whole), body.length), Buffer.alloc(padding), body]),
     );
     const wire = Buffer.concat(encoded);
-    const { reader, frames } = recordingReader();
+    const { reader, frames } = recordingReader(peekBytes);
     for (let offset = 0, turn = 0; offset < wire.length; turn++) {
       const chunk = Buffer.from(wire.subarray(offset, (offset += sizes[turn % sizes.length])));
       reader.push(chunk);

@@ -82,7 +82,7 @@ export function streamContract(name: string, makePair: MakePair): void {
         expect(sha256(await readData(near))).toBe(sha256(answer));
       });
 
-      test.for(['open', 'half-closed'])('a reset of an %s stream is an error at the far end', async (state) => {
+      test.for(['open', 'half-closed'])('a reset while %s is an error at the far end', async (state) => {
         const [near, far] = await ends();
         if (state === 'half-closed') {
           near.closeSend();
