@@ -11,6 +11,7 @@ if (!existsSync('node_modules/typescript')) {
   run('npm', ['ci', '--ignore-scripts', '--include=dev'], { shell: process.platform === 'win32' });
 }
 
+rmSync('src/rpc/generated', { recursive: true, force: true });
 const protos = readdirSync('proto', { recursive: true }).filter((file) => file.endsWith('.proto'));
 run(process.execPath, [
   'node_modules/@grpc/proto-loader/build/bin/proto-loader-gen-types.js',

@@ -10,6 +10,9 @@ export interface Address {
   readonly port: number;
 }
 
+/** A local server may listen on either. */
+export const LOOPBACK_IPS = ['127.0.0.1', '::1'] as const;
+
 export function formatAddress({ host, port }: Address): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`;
 }

@@ -98,11 +98,6 @@ export class ConnEndpoint implements Endpoint {
     });
   }
 
-  /** Ends the connection once it has been idle for `ttlMs`, if that is sooner than it would end anyway. */
-  shortenTtl(ttlMs: number): void {
-    if (ttlMs < this.#idle.ttlMs) this.#idle.ttlMs = ttlMs;
-  }
-
   get #isTcp(): boolean {
     return ConnID.protocol(this.stream.id) === 'tcp';
   }
@@ -140,7 +135,7 @@ export class ConnEndpoint implements Endpoint {
     if (this.#firstHalfClose) return;
     this.#firstHalfClose = reason;
     this.#idle.reset();
-    this.shortenTtl(this.options.halfClosedTtlMs ?? DEFAULT_HALF_CLOSED_TTL_MS);
+    this.#idle.ttlMs = Math.min(this.#idle.ttlMs, this.options.halfClosedTtlMs ?? DEFAULT_HALF_CLOSED_TTL_MS);
   }
 
   #keepAlive(): void {

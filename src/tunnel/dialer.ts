@@ -26,8 +26,8 @@ export function rejectDial(stream: Stream, error: TowlineError): void {
   stream.close();
 }
 
-export function dialTimeoutOf(stream: Stream): number {
-  return Math.min(stream.dialTimeoutMs || DEFAULT_DIAL_TIMEOUT_MS, MAX_DIAL_TIMEOUT_MS);
+export function dialTimeoutOf({ dialTimeoutMs }: Pick<Stream, 'dialTimeoutMs'>): number {
+  return Math.min(dialTimeoutMs || DEFAULT_DIAL_TIMEOUT_MS, MAX_DIAL_TIMEOUT_MS);
 }
 
 /** Dials the stream's destination, answers DialOK or DialReject, and then serves the connection. */

@@ -1,7 +1,8 @@
-import type { RemoteInfo, Socket } from 'node:dgram';
+import type { Socket } from 'node:dgram';
+import type { Wire } from '../bytes/wire.js';
 import { toTowlineError } from '../errors/towline-error.js';
 import type { Address } from '../net/address.js';
-import { UdpWire, type DatagramLimits } from '../net/udp-wire.js';
+import { UdpFlows, type FlowLimits } from '../net/udp-flows.js';
 import { onAbort } from '../time/abort.js';
 import { deferred } from '../time/deferred.js';
 import { ConnEndpoint, type ConnEndpointOptions } from './conn-endpoint.js';
@@ -9,32 +10,19 @@ import { ConnID } from './conn-id.js';
 import type { Ending, Endpoint } from './endpoint.js';
 import type { Stream } from './stream.js';
 
-export const DEFAULT_MAX_UDP_FLOWS = 4096;
-
-export interface UdpFlowOptions extends DatagramLimits, Pick<ConnEndpointOptions, 'ttlMs' | 'sent' | 'received'> {
-  /** Datagrams from further senders are dropped. */
-  readonly maxFlows?: number;
-  readonly onTooManyFlows?: () => void;
-  readonly onFlowEnd?: (id: ConnID, ending: Ending) => void;
-}
-
-export interface UdpListenerOptions extends UdpFlowOptions {
+export interface UdpListenerOptions extends FlowLimits, Pick<ConnEndpointOptions, 'ttlMs' | 'sent' | 'received'> {
   /** The destination in each flow's id. Its host is an IP address. */
   readonly target: Address;
   /** Opens the stream of a new flow. Datagrams that arrive meanwhile wait. */
   readonly createStream: (id: ConnID) => Stream | Promise<Stream>;
-}
-
-interface Flow {
-  readonly wire: UdpWire;
-  endpoint?: ConnEndpoint;
+  readonly onFlowEnd?: (id: ConnID, ending: Ending) => void;
 }
 
 /** Gives each sender on a bound socket a stream of its own. It closes the socket when it is aborted. */
 export class UdpListener implements Endpoint {
   readonly #ended = deferred<Ending>();
   readonly #stop = new AbortController();
-  readonly #flows = new Map<string, Flow>();
+  #flows: UdpFlows | undefined;
 
   constructor(
     private readonly socket: Socket,
@@ -49,11 +37,14 @@ export class UdpListener implements Endpoint {
   }
 
   get flowCount(): number {
-    return this.#flows.size;
+    return this.#flows?.count ?? 0;
   }
 
   start(signal?: AbortSignal): void {
-    this.socket.on('message', (datagram, from) => this.#flowOf(from)?.wire.deliver(datagram));
+    this.#flows = new UdpFlows(this.socket, this.options, (wire, from) => {
+      const id = ConnID.of('udp', from, this.options.target);
+      void this.#serve(id, wire).then((ending) => this.options.onFlowEnd?.(id, ending));
+    });
     this.socket.once('close', () => {
       unsubscribe();
       this.#stop.abort();
@@ -65,44 +56,16 @@ export class UdpListener implements Endpoint {
     });
   }
 
-  /** Every sender's next datagram starts a new flow. The old flows carry late replies until quiet for `lingerMs`. */
-  retireFlows(lingerMs: number): void {
-    for (const { endpoint } of this.#flows.values()) endpoint?.shortenTtl(lingerMs);
-    this.#flows.clear();
-  }
-
-  #flowOf(from: RemoteInfo): Flow | undefined {
-    const key = `${from.port} ${from.address}`;
-    const known = this.#flows.get(key);
-    if (known && !known.wire.closed) return known;
-    // Nothing can be sent back to port 0, and Node throws on the attempt.
-    if (from.port === 0) return undefined;
-    if (!known && this.#flows.size >= (this.options.maxFlows ?? DEFAULT_MAX_UDP_FLOWS)) {
-      this.options.onTooManyFlows?.();
-      return undefined;
-    }
-    const send = (datagram: Buffer, done: () => void): void =>
-      this.socket.send(datagram, from.port, from.address, (error) => {
-        if (error) this.options.onDrop?.();
-        done();
-      });
-    const release = (): void => void (this.#flows.get(key) === flow && this.#flows.delete(key));
-    const flow: Flow = { wire: new UdpWire({ send, release }, this.options) };
-    this.#flows.set(key, flow);
-    const id = ConnID.of('udp', { host: from.address, port: from.port }, this.options.target);
-    void this.#serve(id, flow).then((ending) => this.options.onFlowEnd?.(id, ending));
-    return flow;
-  }
-
-  async #serve(id: ConnID, flow: Flow): Promise<Ending> {
+  async #serve(id: ConnID, wire: Wire): Promise<Ending> {
+    let endpoint: ConnEndpoint;
     try {
-      flow.endpoint = new ConnEndpoint(await this.options.createStream(id), flow.wire, this.options);
+      endpoint = new ConnEndpoint(await this.options.createStream(id), wire, this.options);
     } catch (cause) {
       const error = toTowlineError(cause);
-      flow.wire.reset(error);
+      wire.reset(error);
       return { reason: 'rejected', error };
     }
-    flow.endpoint.start(this.#stop.signal);
-    return flow.endpoint.done;
+    endpoint.start(this.#stop.signal);
+    return endpoint.done;
   }
 }

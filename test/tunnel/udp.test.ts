@@ -112,16 +112,6 @@ describe('UdpListener', () => {
     expect([String(await first.ask('still in')), listener.flowCount]).toEqual(['still in', 1]);
   });
 
-  test('a retired flow carries late replies, while the sender moves to a new one', async () => {
-    const { listener, client, target, dialers } = await listen();
-    const { ask, socket } = await client();
-    await ask('old');
-    listener.retireFlows(MINUTE_MS / 2);
-    await ask('new');
-    target.socket.send('late', target.senders[0], target.host);
-    expect([String((await once(socket, 'message'))[0]), dialers.length]).toEqual(['late', 2]);
-  });
-
   test.for([
     ['an abort', 'aborted'],
     ['closing the socket', 'eof'],

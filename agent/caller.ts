@@ -1,0 +1,93 @@
+import type { Wire, WireReceiver } from '../src/bytes/wire.js';
+import { TowlineError } from '../src/errors/towline-error.js';
+
+/** How long a connection of the port's last owner must be quiet before it is closed. */
+export const QUIET_MS = { answered: 1000, stillInUse: 100, unanswered: 60_000 };
+/** From then on, a connection that goes on carrying new requests is closed at a shorter gap. */
+export const IMPATIENT_AFTER_MS = 10_000;
+const CLOSE_WAIT_MS = 5000;
+
+/** A caller's connection or flow, watched closely enough to be closed between two requests. */
+export class Caller implements Wire {
+  lastActiveAt = performance.now();
+  #lastRequestAt = 0;
+  #receiver: WireReceiver | undefined;
+  #awaitsAnswer = false;
+  #paused = false;
+  #backedUp = false;
+  #halfClosed = false;
+  #dismissal: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly inner: Wire,
+    private readonly isTcp: boolean,
+  ) {}
+
+  listen(receiver: WireReceiver): void {
+    this.#receiver = receiver;
+    this.inner.listen({
+      data: (chunk) => {
+        if (this.#dismissal) return this.#cutOff();
+        this.lastActiveAt = performance.now();
+        if (!this.#awaitsAnswer) this.#lastRequestAt = this.lastActiveAt;
+        this.#awaitsAnswer = this.isTcp;
+        receiver.data(chunk);
+      },
+      end: () => {
+        this.#halfClosed = true;
+        if (!this.#dismissal) receiver.end();
+      },
+      drain: () => {
+        this.#backedUp = false;
+        this.lastActiveAt = performance.now();
+        receiver.drain();
+      },
+      close: (error) => {
+        clearTimeout(this.#dismissal);
+        receiver.close(error);
+      },
+    });
+  }
+
+  write(chunk: Buffer): boolean {
+    if (this.#dismissal) this.#cutOff();
+    this.lastActiveAt = performance.now();
+    this.#awaitsAnswer = false;
+    return !(this.#backedUp = !this.inner.write(chunk));
+  }
+
+  end(): void {
+    this.#halfClosed = true;
+    this.inner.end();
+  }
+
+  reset(error: TowlineError): void {
+    this.inner.reset(error);
+  }
+
+  pause(): void {
+    this.#paused = true;
+    this.inner.pause();
+  }
+
+  resume(): void {
+    this.#paused = false;
+    this.inner.resume();
+  }
+
+  /** Closes both sides if nothing is under way, as a server closes an idle keep-alive connection. */
+  dismissIfQuiet(ownerChangedAt: number, now: number): void {
+    // A half-closed connection can carry no new request, and will end by itself.
+    if (!this.#receiver || this.#dismissal || this.#halfClosed || this.#paused || this.#backedUp) return;
+    const isStillInUse = this.#lastRequestAt > ownerChangedAt + IMPATIENT_AFTER_MS;
+    const afterAnswerMs = isStillInUse ? QUIET_MS.stillInUse : QUIET_MS.answered;
+    if (now - this.lastActiveAt < (this.#awaitsAnswer ? QUIET_MS.unanswered : afterAnswerMs)) return;
+    this.#dismissal = setTimeout(() => this.#cutOff(), CLOSE_WAIT_MS);
+    this.#receiver.end();
+    this.inner.end();
+  }
+
+  #cutOff(): void {
+    this.inner.reset(new TowlineError('aborted', 'the port has a new owner'));
+  }
+}

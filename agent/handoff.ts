@@ -1,0 +1,58 @@
+import { RewindableWire } from '../src/bytes/rewindable-wire.js';
+import type { Wire } from '../src/bytes/wire.js';
+import { toTowlineError, type TowlineError } from '../src/errors/towline-error.js';
+import type { Address, Protocol } from '../src/net/address.js';
+import { listenerTtlOf, type TtlOptions } from '../src/session/ttl.js';
+import { ConnEndpoint, type ConnEndpointOptions } from '../src/tunnel/conn-endpoint.js';
+import { ConnID } from '../src/tunnel/conn-id.js';
+import type { Stream } from '../src/tunnel/stream.js';
+
+/** A stream to a client, and the probes that count on it where the manager does not. */
+export interface ClientTunnel extends Pick<ConnEndpointOptions, 'sent' | 'received'> {
+  readonly stream: Stream;
+}
+
+/** An intercept that this agent follows. */
+export interface Route {
+  readonly id: string;
+  readonly client: string;
+  /** The address on the client's machine. */
+  readonly target: Address;
+  /** Whether the app answers when nothing listens there. */
+  readonly fallback: boolean;
+  /** Opens a tunnel, and keeps it for as long as `use` runs. */
+  withTunnel(id: ConnID, use: (tunnel: ClientTunnel) => Promise<void>): Promise<void>;
+}
+
+export interface Handback {
+  /** The caller's connection from its first byte. */
+  readonly caller: Wire;
+  readonly reason: TowlineError;
+}
+
+/** Gives a caller to the client that intercepts it. If the client never takes it, the result is for the app. */
+export async function handOff(
+  caller: Wire,
+  { protocol, from }: { protocol: Protocol; from: Address },
+  route: Route,
+  options: TtlOptions,
+): Promise<Handback | undefined> {
+  const onTrial = new RewindableWire(caller);
+  const id = ConnID.of(protocol, from, route.target);
+  let reason: TowlineError | undefined;
+  try {
+    await route.withTunnel(id, async ({ stream, sent, received }) => {
+      const ttlMs = listenerTtlOf(id, options);
+      const endpoint = new ConnEndpoint(stream, onTrial, { ttlMs, sent, received, onDialed: () => onTrial.commit() });
+      endpoint.start();
+      reason = (await endpoint.done).error;
+    });
+  } catch (error) {
+    reason = toTowlineError(error);
+  }
+  if (onTrial.committed || !reason) return undefined;
+  onTrial.rewind();
+  if (reason.code !== 'refused' || route.fallback) return { caller: onTrial, reason };
+  onTrial.reset(reason);
+  return undefined;
+}

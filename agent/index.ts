@@ -1,0 +1,103 @@
+import { isIP } from 'node:net';
+import { TowlineError } from '../src/errors/towline-error.js';
+import { LevelOverride } from '../src/log/level-override.js';
+import { silentLogger } from '../src/log/logger.js';
+import type { Address, Protocol } from '../src/net/address.js';
+import { parseManagerUrl } from '../src/rpc/manager-url.js';
+import { ManagerService } from '../src/rpc/services.js';
+import { answerDials } from '../src/session/answer-dials.js';
+import { checkName, DEFAULT_NAMESPACE } from '../src/session/names.js';
+import { OpenWork, type CloseOptions } from '../src/session/open-work.js';
+import { SessionKeeper } from '../src/session/session-keeper.js';
+import { dialerTtlOf } from '../src/session/ttl.js';
+import { ignore } from '../src/time/abort.js';
+import { Dialer } from '../src/tunnel/dialer.js';
+import type { AgentApi, CreateDialer } from './api.js';
+import { followIntercepts } from './follow-intercepts.js';
+import { Guests } from './guests.js';
+import { agentInfo, answerDnsRequests, followLogLevel } from './manager-duties.js';
+import { checkPorts, type AgentOptions } from './options.js';
+import { ServedPort } from './served-port.js';
+
+export type { AgentEvent, AgentOptions, AgentPort } from './options.js';
+
+export interface Agent {
+  /** As they were bound. */
+  readonly ports: readonly (Address & { readonly protocol: Protocol; readonly appPort: number })[];
+  readonly apiAddress?: Address;
+  /** Resolves at the first session with the manager. It rejects if the agent is closed before that. */
+  readonly registered: Promise<void>;
+  /** Resolves once the agent has been closed. It never stops by itself, since the app's traffic passes through it. */
+  readonly closed: Promise<TowlineError | undefined>;
+  /** Takes no more callers, and lets open connections go on for the grace period. */
+  close(options?: CloseOptions): Promise<void>;
+}
+
+/** Resolves once the ports are bound. Traffic reaches the app from then on, whether there is a manager or not. */
+export async function startAgent(options: AgentOptions): Promise<Agent> {
+  const url = parseManagerUrl(options.manager);
+  checkName('workload', options.name);
+  checkName('namespace', options.namespace ?? DEFAULT_NAMESPACE);
+  checkPorts(options.ports);
+  if (options.podIp && !isIP(options.podIp)) throw new TowlineError('invalid', 'the pod IP must be an IP address');
+  const logger = options.logger ?? silentLogger();
+  const connections = new OpenWork();
+  const guests = new Guests();
+  const createDialer: CreateDialer = (stream, probes) => {
+    const dialer = new Dialer(stream, { ...probes, ttlMs: dialerTtlOf(stream.id, options) });
+    connections.track(dialer.done);
+    return dialer;
+  };
+
+  const ports: ServedPort[] = [];
+  let api: AgentApi | undefined;
+  try {
+    for (const port of options.ports) ports.push(await ServedPort.listen(port, { ...options, logger, connections }));
+    if (options.api) api = await (await import('./api.js')).startApi(options.api, guests, createDialer);
+  } catch (error) {
+    for (const port of ports) port.stopListening();
+    for (const port of ports) port.resetCallers();
+    throw error;
+  }
+
+  const level = new LevelOverride(logger);
+  const keeper = new SessionKeeper({
+    url,
+    logger,
+    onEvent: options.onEvent,
+    arrive: (connection, instance) =>
+      connection.unary(ManagerService.ArriveAsAgent, {
+        ...agentInfo(options, ports, api?.address, connection),
+        instance,
+      }),
+    work(session) {
+      guests.useSession(session);
+      return [
+        answerDials(session, createDialer),
+        followIntercepts(session, ports, guests),
+        answerDnsRequests(session),
+        followLogLevel(session, level),
+      ];
+    },
+  });
+  const registered = keeper.whenConnected().then(ignore);
+  registered.catch(ignore);
+
+  async function stop(graceMs: number): Promise<void> {
+    api?.stopListening();
+    for (const port of ports) port.stopListening();
+    await connections.drain(graceMs);
+    guests.report();
+    for (const port of ports) port.resetCallers();
+    await Promise.all([keeper.close(), api?.close()]);
+    level.restore();
+  }
+  let closing: Promise<void> | undefined;
+  return {
+    ports: ports.map(({ protocol, address, appPort }) => ({ protocol, ...address, appPort })),
+    apiAddress: api?.address,
+    registered,
+    closed: keeper.stopped,
+    close: ({ graceMs = 0 } = {}) => (closing ??= stop(graceMs)),
+  };
+}

@@ -1,0 +1,53 @@
+// What an agent does for the manager besides intercepts.
+import { hostname } from 'node:os';
+import { lookupRecords } from '../src/dns/lookup.js';
+import type { LevelOverride } from '../src/log/level-override.js';
+import { canonicalIp, isLoopback, isWildcard, type Address } from '../src/net/address.js';
+import type { Connection } from '../src/rpc/connection.js';
+import type { AgentInfo } from '../src/rpc/messages.js';
+import { ManagerService } from '../src/rpc/services.js';
+import { DEFAULT_NAMESPACE } from '../src/session/names.js';
+import type { ManagerSession } from '../src/session/session-keeper.js';
+import { ignore } from '../src/time/abort.js';
+import { PRODUCT, VERSION } from '../src/version.js';
+import type { AgentOptions } from './options.js';
+import type { ServedPort } from './served-port.js';
+
+export function agentInfo(
+  options: AgentOptions,
+  ports: ServedPort[],
+  api: Address | undefined,
+  { link }: Connection,
+): Omit<AgentInfo, 'instance'> {
+  const ownIp = link.local && !isLoopback(link.local.host) ? canonicalIp(link.local.host) : '';
+  return {
+    name: options.name,
+    namespace: options.namespace ?? DEFAULT_NAMESPACE,
+    podName: options.podName ?? hostname(),
+    podIp: options.podIp ?? ownIp,
+    product: PRODUCT,
+    version: VERSION,
+    mechanisms: [{ name: 'tcp', product: PRODUCT, version: VERSION }],
+    ports: ports.map(({ protocol, address, appPort }) => ({
+      protocol: protocol.toUpperCase(),
+      listenPort: address.port,
+      appPort,
+    })),
+    apiPort: api?.port ?? 0,
+    apiHost: api && !isWildcard(api.host) ? api.host : '',
+    apiPin: '',
+  };
+}
+
+export async function answerDnsRequests({ connection, sessionId, signal }: ManagerSession): Promise<void> {
+  for await (const request of connection.watch(ManagerService.WatchLookupDNS, { sessionId }, signal)) {
+    lookupRecords(request.name, request.type)
+      .then((response) => ({ session: { sessionId }, request, response }))
+      .then((answer) => connection.unary(ManagerService.AgentLookupDNSResponse, answer, signal))
+      .catch(ignore);
+  }
+}
+
+export async function followLogLevel({ connection, signal }: ManagerSession, level: LevelOverride): Promise<void> {
+  for await (const request of connection.watch(ManagerService.WatchLogLevel, {}, signal)) level.apply(request);
+}

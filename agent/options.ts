@@ -1,0 +1,50 @@
+import { TowlineError } from '../src/errors/towline-error.js';
+import type { Logger } from '../src/log/logger.js';
+import { isLoopback, isWildcard, parsePort, type Address, type Protocol } from '../src/net/address.js';
+import type { SessionEvent } from '../src/session/session-keeper.js';
+import type { TtlOptions } from '../src/session/ttl.js';
+
+export interface AgentPort {
+  readonly protocol: Protocol;
+  /** Where callers arrive. */
+  readonly listen: Address;
+  /** Where the app listens, on 127.0.0.1 or ::1. */
+  readonly appPort: number;
+}
+
+export type AgentEvent =
+  | SessionEvent
+  | { readonly event: 'intercepted'; readonly protocol: Protocol; readonly appPort: number; readonly client: string }
+  | { readonly event: 'released'; readonly protocol: Protocol; readonly appPort: number };
+
+export interface AgentOptions extends TtlOptions {
+  /** The manager's URL. */
+  readonly manager: string;
+  /** The workload. All its replicas give the same name. */
+  readonly name: string;
+  readonly namespace?: string;
+  readonly ports: readonly AgentPort[];
+  /** Where to take tunnels that clients make straight to this agent. By default, nowhere. */
+  readonly api?: Address;
+  /** By default, the host name. */
+  readonly podName?: string;
+  /** A client's dials to this address are made by this agent. By default, its address as it reaches the manager. */
+  readonly podIp?: string;
+  readonly logger?: Logger;
+  readonly onEvent?: (event: AgentEvent) => void;
+}
+
+/** Refuses ports that would make the agent call itself, and so loop until it runs out of descriptors. */
+export function checkPorts(ports: readonly AgentPort[]): void {
+  if (ports.length === 0) throw new TowlineError('invalid', 'an agent needs a port; give --port LISTEN:APP');
+  for (const { protocol, appPort } of ports) {
+    parsePort(String(appPort));
+    const isOwn = ({ listen, protocol: listenProtocol }: AgentPort): boolean =>
+      listenProtocol === protocol && listen.port === appPort && (isLoopback(listen.host) || isWildcard(listen.host));
+    if (!ports.some(isOwn)) continue;
+    throw new TowlineError(
+      'invalid',
+      `the agent itself listens on the app's port ${appPort}, so traffic would loop; give the app a port of its own`,
+    );
+  }
+}

@@ -1,0 +1,156 @@
+import { hostname, userInfo } from 'node:os';
+import type { Duplex } from 'node:stream';
+import { TowlineError } from '../src/errors/towline-error.js';
+import { silentLogger } from '../src/log/logger.js';
+import { parseHost, type Address } from '../src/net/address.js';
+import { CONNECT_TIMEOUT_MS } from '../src/rpc/connection.js';
+import { parseManagerUrl, type ManagerUrl } from '../src/rpc/manager-url.js';
+import { ManagerService } from '../src/rpc/services.js';
+import { answerDials } from '../src/session/answer-dials.js';
+import { checkName, DEFAULT_NAMESPACE } from '../src/session/names.js';
+import { OpenWork, type CloseOptions } from '../src/session/open-work.js';
+import { SessionKeeper, type ManagerSession } from '../src/session/session-keeper.js';
+import { onAbort, settlesWithin } from '../src/time/abort.js';
+import { toDuplex } from '../src/tunnel/stream-duplex.js';
+import { PRODUCT, VERSION } from '../src/version.js';
+import type { ClientContext } from './context.js';
+import { DirectLinks } from './direct-links.js';
+import { startForward, type Forward, type ForwardOptions } from './forward.js';
+import { HeldIntercept, type Intercept, type InterceptOptions } from './held-intercept.js';
+import { LOCAL_HOST, LocalPorts } from './local-ports.js';
+import { openTunnel } from './open-tunnel.js';
+import { DEFAULT_WAIT_MS, type ClientOptions } from './options.js';
+import { explainUnreachable, isFinal } from './unreachable.js';
+
+/** A session with a manager. It reconnects by itself, and its forwards and intercepts come back with it. */
+export interface Client {
+  /** Resolves once it listens. The target need not be up yet. */
+  forward(options: ForwardOptions): Promise<Forward>;
+  /** Resolves once every replica of the workload has the intercept. */
+  intercept(options: InterceptOptions): Promise<Intercept>;
+  /** A TCP connection into the cluster. It can be written to at once; a failed dial is its `error`. */
+  dial(target: Address, options?: { readonly via?: string }): Duplex;
+  /** Resolves when the client has stopped: with the reason, if the manager ended it for good. */
+  readonly closed: Promise<TowlineError | undefined>;
+  /** Undoes all that the client did. Open connections go on for the grace period. */
+  close(options?: CloseOptions): Promise<void>;
+}
+
+function defaultName(): string {
+  try {
+    return `${userInfo().username}@${hostname()}`;
+  } catch {
+    // A container may run under a user id that has no name.
+    return hostname();
+  }
+}
+
+class ConnectedClient implements Client {
+  readonly closed: Promise<TowlineError | undefined>;
+  readonly #context: ClientContext;
+  readonly #intercepts = new Set<HeldIntercept>();
+  readonly #closing = new AbortController();
+  readonly #closed = new AbortController();
+  #stopping: Promise<void> | undefined;
+
+  constructor(
+    private readonly url: ManagerUrl,
+    options: ClientOptions,
+  ) {
+    const { name = defaultName(), waitMs = DEFAULT_WAIT_MS, logger = silentLogger() } = options;
+    const namespace = checkName('namespace', options.namespace ?? DEFAULT_NAMESPACE);
+    const connections = new OpenWork();
+    const localPorts = new LocalPorts(options, connections);
+    let hasConnected = false;
+    const keeper = new SessionKeeper({
+      url,
+      logger,
+      isFinal,
+      // Until the first session, `connect` itself tells what is wrong.
+      onEvent: (event) => (hasConnected ||= event.event === 'connected') && options.onEvent?.(event),
+      arrive: (connection, instance) =>
+        connection.unary(ManagerService.ArriveAsClient, {
+          name,
+          namespace,
+          instance,
+          product: PRODUCT,
+          version: VERSION,
+        }),
+      work: (session) => [answerDials(session, localPorts.createDialer), this.#watchIntercepts(session)],
+    });
+    const [closing, closed] = [this.#closing.signal, this.#closed.signal];
+    const direct = options.direct ? new DirectLinks(keeper, localPorts, logger, closing) : undefined;
+    this.#context = { options, waitMs, keeper, localPorts, direct, connections, closing, closed };
+    this.closed = keeper.stopped.then(async (error) => {
+      if (error) this.#closing.abort(error);
+      await this.close();
+      return error;
+    });
+  }
+
+  /** However short the wait is, the first attempt is seen through. */
+  async arrive(signal: AbortSignal | undefined): Promise<void> {
+    const { keeper, waitMs } = this.#context;
+    const arrival = keeper.whenConnected(signal);
+    try {
+      const settled = await settlesWithin(arrival, waitMs);
+      const failure = settled ? undefined : (keeper.lastError ?? (await keeper.nextFailure(CONNECT_TIMEOUT_MS)));
+      if (failure) throw failure;
+      await arrival;
+    } catch (error) {
+      await this.close();
+      throw signal?.aborted ? error : explainUnreachable(this.url, error);
+    }
+  }
+
+  forward(options: ForwardOptions): Promise<Forward> {
+    return startForward(this.#context, options);
+  }
+
+  async intercept(options: InterceptOptions): Promise<Intercept> {
+    const intercept = new HeldIntercept(this.#context, options);
+    this.#intercepts.add(intercept);
+    onAbort(intercept.signal, () => this.#intercepts.delete(intercept));
+    try {
+      await intercept.start();
+    } catch (error) {
+      await intercept.close();
+      throw error;
+    }
+    return intercept;
+  }
+
+  dial({ host, port }: Address, { via }: { via?: string } = {}): Duplex {
+    const request = { from: { host: LOCAL_HOST, port: 0 }, target: { host: parseHost(host), port }, via };
+    const duplex = toDuplex(openTunnel(this.#context, { protocol: 'tcp', ...request }));
+    this.#context.connections.track(new Promise((resolve) => duplex.once('close', resolve)));
+    return duplex;
+  }
+
+  close({ graceMs = 0 }: CloseOptions = {}): Promise<void> {
+    return (this.#stopping ??= this.#stop(graceMs));
+  }
+
+  async #stop(graceMs: number): Promise<void> {
+    const reason = new TowlineError('aborted', 'the client was closed');
+    const removals = [...this.#intercepts].map((intercept) => intercept.close());
+    this.#closing.abort(reason);
+    await Promise.all([...removals, this.#context.connections.drain(graceMs)]);
+    this.#closed.abort(reason);
+    await this.#context.keeper.close();
+  }
+
+  async #watchIntercepts({ connection, sessionId, signal }: ManagerSession): Promise<void> {
+    onAbort(signal, () => this.#intercepts.forEach((intercept) => intercept.update([])));
+    for await (const { intercepts } of connection.watch(ManagerService.WatchIntercepts, { sessionId }, signal)) {
+      if (!signal.aborted) for (const intercept of this.#intercepts) intercept.update(intercepts);
+    }
+  }
+}
+
+/** Resolves once there is a session with the manager. `signal` aborts only the wait for that. */
+export async function connect(options: ClientOptions): Promise<Client> {
+  const client = new ConnectedClient(parseManagerUrl(options.manager), options);
+  await client.arrive(options.signal);
+  return client;
+}

@@ -1,0 +1,116 @@
+import { toTowlineError, TowlineError } from '../src/errors/towline-error.js';
+import type { Logger } from '../src/log/logger.js';
+import { formatAddress } from '../src/net/address.js';
+import { Connection, CONNECT_TIMEOUT_MS } from '../src/rpc/connection.js';
+import type { DirectGrant } from '../src/rpc/messages.js';
+import { AgentService, ControlService } from '../src/rpc/services.js';
+import type { ManagerSession, SessionKeeper } from '../src/session/session-keeper.js';
+import { HEARTBEAT_INTERVAL_MS, SilenceWatch } from '../src/session/silence.js';
+import { ignore, onAbort, pause, unlessAborted } from '../src/time/abort.js';
+import { withDeadline } from '../src/time/scope.js';
+import { dialWaitLoop } from '../src/tunnel/dial-wait-loop.js';
+import { agentProvider, type Provider } from '../src/tunnel/providers.js';
+import type { LocalPorts } from './local-ports.js';
+
+const REFRESH_EVERY_MS = 2000;
+
+/** Connections straight to the agents of some workloads. While one is down, its tunnels go through the manager. */
+export class DirectLinks {
+  /** By workload, then by ticket. */
+  readonly #links = new Map<string, Map<string, Connection>>();
+  readonly #firstAttempts = new Map<string, Promise<void>>();
+  #turn = 0;
+
+  constructor(
+    private readonly keeper: SessionKeeper,
+    private readonly localPorts: LocalPorts,
+    private readonly logger: Logger,
+    private readonly closing: AbortSignal,
+  ) {}
+
+  /** Connects to each of the workload's agents, and from then on to those that come. */
+  use(workload: string): Promise<void> {
+    const attempt = this.#firstAttempts.get(workload) ?? this.#begin(workload);
+    this.#firstAttempts.set(workload, attempt);
+    return attempt;
+  }
+
+  /** Replicas take turns. */
+  providerFor(workload: string): Provider | undefined {
+    const connections = [...(this.#links.get(workload)?.values() ?? [])];
+    const connection = connections[this.#turn++ % connections.length];
+    return connection && agentProvider(connection);
+  }
+
+  async #begin(workload: string): Promise<void> {
+    try {
+      await this.#refresh(workload);
+    } catch (error) {
+      this.#firstAttempts.delete(workload);
+      throw error;
+    }
+    void this.#keepFresh(workload);
+  }
+
+  async #keepFresh(workload: string): Promise<void> {
+    for (
+      await pause(REFRESH_EVERY_MS, this.closing);
+      !this.closing.aborted;
+      await pause(REFRESH_EVERY_MS, this.closing)
+    ) {
+      await this.#refresh(workload).catch((error: unknown) =>
+        this.logger.debug({ workload, reason: toTowlineError(error).message }, 'no direct link'),
+      );
+    }
+  }
+
+  async #refresh(workload: string): Promise<void> {
+    const session = await this.keeper.whenConnected(this.closing);
+    const { grants } = await session.connection.unary(ControlService.GrantDirect, {
+      sessionId: session.sessionId,
+      workload,
+    });
+    const links = this.#links.get(workload) ?? new Map<string, Connection>();
+    this.#links.set(workload, links);
+    const missing = grants.filter(({ ticket }) => !links.has(ticket));
+    const attempts = missing.map(async (grant) => {
+      const connection = await this.#connect(grant, session);
+      links.set(grant.ticket, connection);
+      onAbort(connection.signal, () => links.delete(grant.ticket));
+    });
+    await Promise.allSettled(attempts);
+    await Promise.all(attempts);
+  }
+
+  async #connect(grant: DirectGrant, { sessionId, connection: manager }: ManagerSession): Promise<Connection> {
+    const link = { scheme: 'tcp', host: grant.host, port: grant.port, options: new URLSearchParams() };
+    let opened: Connection | undefined;
+    try {
+      const connection = (opened = await Connection.open(
+        { mux: 'grpc', link },
+        { token: grant.ticket, signal: this.closing },
+      ));
+      const requests = connection.tieTo(manager.signal).watch(AgentService.WatchDial, { sessionId });
+      await withDeadline(CONNECT_TIMEOUT_MS, this.closing, (signal) => unlessAborted(requests.accepted, signal));
+      const lost = (): void => connection.destroy(new TowlineError('unavailable', 'the direct link was lost'));
+      const { createDialer: createEndpoint } = this.localPorts;
+      dialWaitLoop(requests, { provider: agentProvider(connection), sessionId, createEndpoint }).then(lost, lost);
+      keepAlive(connection, lost);
+      return connection;
+    } catch (cause) {
+      const error = toTowlineError(cause, `the agent ${grant.podName} at ${formatAddress(grant)}`);
+      opened?.destroy(error);
+      throw new TowlineError(error.code, `${error.message}; leave out --direct to go through the manager`, { cause });
+    }
+  }
+}
+
+function keepAlive(connection: Connection, onSilence: () => void): void {
+  const silence = new SilenceWatch(connection.pipe, onSilence);
+  const beat = (): void => void connection.unary(AgentService.Version, {}).then(() => silence.heartbeat(), ignore);
+  const timer = setInterval(beat, HEARTBEAT_INTERVAL_MS);
+  onAbort(connection.signal, () => {
+    clearInterval(timer);
+    silence.stop();
+  });
+}

@@ -1,0 +1,66 @@
+import type { Wire } from '../src/bytes/wire.js';
+import { formatAddress, parseHost, parsePort, type Address, type Protocol } from '../src/net/address.js';
+import { listenForWires } from '../src/net/listen-wires.js';
+import { listenerTtlOf } from '../src/session/ttl.js';
+import { ignore, onAbort } from '../src/time/abort.js';
+import { childScope, withDeadline } from '../src/time/scope.js';
+import { ConnEndpoint } from '../src/tunnel/conn-endpoint.js';
+import { DEFAULT_DIAL_TIMEOUT_MS } from '../src/tunnel/open-stream.js';
+import type { ClientContext } from './context.js';
+import { openTunnel, type TunnelRequest } from './open-tunnel.js';
+import { waitForWorkload } from './workload-wait.js';
+
+export interface ForwardOptions {
+  readonly protocol?: Protocol;
+  readonly listen: Address;
+  /** Its host may be a name, which is resolved in the cluster. */
+  readonly target: Address;
+  /** The workload whose agent dials. By default, the manager does. */
+  readonly via?: string;
+}
+
+export interface Forward {
+  readonly protocol: Protocol;
+  /** Where it listens. */
+  readonly address: Address;
+  readonly target: Address;
+  /** Stops listening. Open TCP connections go on. */
+  close(): void;
+}
+
+/** Carries one local connection or flow into the cluster. One that comes during a reconnect waits for it. */
+async function carry(context: ClientContext, wire: Wire, request: TunnelRequest, signal: AbortSignal): Promise<void> {
+  const { keeper, options } = context;
+  const { protocol, from } = request;
+  if (!keeper.current)
+    await withDeadline(DEFAULT_DIAL_TIMEOUT_MS, signal, (s) => keeper.whenConnected(s)).catch(ignore);
+  const stream = openTunnel(context, request);
+  let dialed = false;
+  const ttlMs = listenerTtlOf(stream.id, options);
+  const endpoint = new ConnEndpoint(stream, wire, { ttlMs, onDialed: () => (dialed = true) });
+  endpoint.start(signal);
+  const { reason, error } = await endpoint.done;
+  const target = formatAddress(request.target);
+  if (reason === 'idle' && protocol === 'udp') {
+    options.onEvent?.({ event: 'flow-expired', flow: `udp ${formatAddress(from)} -> ${target}` });
+  } else if (error && !dialed && (reason === 'rejected' || reason === 'disconnect')) {
+    options.onEvent?.({ event: 'dial-failed', protocol, target, code: error.code, reason: error.message });
+  }
+}
+
+export async function startForward(context: ClientContext, options: ForwardOptions): Promise<Forward> {
+  const { protocol = 'tcp', via } = options;
+  const target = { host: parseHost(options.target.host), port: parsePort(String(options.target.port)) };
+  if (via !== undefined) {
+    await waitForWorkload(context, via);
+    await context.direct?.use(via);
+  }
+  const listening = childScope(context.closing);
+  // A UDP flow ends with its socket, and has no end of its own to wait for.
+  const lifetime = protocol === 'udp' ? listening.signal : context.closed;
+  const listener = await listenForWires(protocol, options.listen, {}, (wire, from) =>
+    context.connections.track(carry(context, wire, { protocol, from, target, via }, lifetime)),
+  );
+  onAbort(listening.signal, () => listener.close());
+  return { protocol, address: listener.address, target, close: () => listening.abort() };
+}

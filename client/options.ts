@@ -1,0 +1,45 @@
+import type { ErrorCode } from '../src/errors/towline-error.js';
+import type { Logger } from '../src/log/logger.js';
+import type { Protocol } from '../src/net/address.js';
+import type { SessionEvent } from '../src/session/session-keeper.js';
+import type { TtlOptions } from '../src/session/ttl.js';
+
+export const DEFAULT_WAIT_MS = 5000;
+
+/** How to reach a manager. */
+export interface ManagerAccess {
+  /** The manager's URL. */
+  readonly manager: string;
+  readonly signal?: AbortSignal;
+}
+
+export interface ClientOptions extends ManagerAccess, TtlOptions {
+  /** What others see you as. By default `user@host`. */
+  readonly name?: string;
+  readonly namespace?: string;
+  /** How long to wait at the start for the manager, and for a workload to appear. By default 5 s. */
+  readonly waitMs?: number;
+  /** Tunnel straight to the agents' API ports, and not through the manager. */
+  readonly direct?: boolean;
+  readonly logger?: Logger;
+  readonly onEvent?: (event: ClientEvent) => void;
+}
+
+export interface Replica {
+  readonly name: string;
+  /** Whether its agent has the intercept. */
+  readonly active: boolean;
+}
+
+export type ClientEvent =
+  | SessionEvent
+  | {
+      readonly event: 'dial-failed';
+      readonly protocol: Protocol;
+      readonly target: string;
+      readonly code: ErrorCode;
+      readonly reason: string;
+    }
+  | { readonly event: 'flow-expired'; readonly flow: string }
+  | { readonly event: 'replicas'; readonly workload: string; readonly replicas: readonly Replica[] }
+  | { readonly event: 'intercept-waiting'; readonly workload: string; readonly reason: string };

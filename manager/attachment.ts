@@ -1,0 +1,57 @@
+import { TowlineError } from '../src/errors/towline-error.js';
+import type { Heartbeat, Notice } from '../src/rpc/messages.js';
+import type { Call } from '../src/rpc/server-calls.js';
+import { SilenceWatch } from '../src/session/silence.js';
+import { abortReason, onAbort } from '../src/time/abort.js';
+import { AsyncQueue } from '../src/time/async-queue.js';
+import { formatDuration } from '../src/time/duration.js';
+
+const MAX_UNSENT_NOTICES = 64;
+
+/** The manager's end of an Attach call: it answers heartbeats, and tells when the peer is lost. */
+export class Attachment {
+  readonly notices = new AsyncQueue<Notice>(MAX_UNSENT_NOTICES);
+  /** As the peer last measured it. */
+  roundTripMs = 0;
+  readonly #silence: SilenceWatch;
+
+  constructor(
+    private readonly call: Call,
+    session: AbortSignal,
+    private readonly onLost: (reason: TowlineError) => void,
+  ) {
+    const { peer } = call;
+    this.#silence = new SilenceWatch(peer.pipe, (silenceMs) =>
+      peer.destroy(new TowlineError('timeout', `silent for ${formatDuration(silenceMs)}`)),
+    );
+    onAbort(session, (reason) => this.notices.end(reason));
+    const unsubscribe = onAbort(peer.signal, onLost);
+    onAbort(call.signal, () => {
+      this.#silence.stop();
+      unsubscribe();
+      onLost(peer.signal.aborted ? abortReason(peer.signal) : new TowlineError('unavailable', 'the peer left'));
+    });
+  }
+
+  get phi(): number {
+    return this.#silence.phi;
+  }
+
+  async answer(first: Heartbeat, rest: AsyncIterator<Heartbeat>): Promise<void> {
+    try {
+      for (let next: IteratorResult<Heartbeat> = { value: first }; !next.done; next = await rest.next()) {
+        const { sentAtMs, roundTripMs } = next.value;
+        if (Number.isFinite(roundTripMs)) this.roundTripMs = roundTripMs;
+        this.#silence.heartbeat();
+        this.notices.push({ echoMs: sentAtMs });
+      }
+    } catch {
+      // A broken call ends the session just as a finished one does.
+    }
+    this.onLost(this.call.peer.pipe.failure ?? new TowlineError('unavailable', 'the peer left'));
+  }
+
+  announceDraining(): void {
+    this.notices.push({ draining: true });
+  }
+}

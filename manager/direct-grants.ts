@@ -1,0 +1,45 @@
+// A client that tunnels straight to an agent shows it a ticket, and the agent asks the manager whether it is good.
+import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
+import { TowlineError } from '../src/errors/towline-error.js';
+import type { RpcServer } from '../src/rpc/server.js';
+import { ControlService as Service } from '../src/rpc/services.js';
+import { checkName } from '../src/session/names.js';
+import { whenAborted } from '../src/time/abort.js';
+import type { ManagerState } from './state.js';
+import { requireAgents } from './workloads.js';
+
+export function serveDirectGrants(server: RpcServer, { sessions, registry }: ManagerState): void {
+  const key = randomBytes(32);
+  const ticketFor = (clientId: string, agentId: string): string =>
+    createHmac('sha256', key).update(`${clientId} ${agentId}`).digest('base64url');
+
+  server.unary(Service.GrantDirect, ({ sessionId, workload }) => {
+    const client = sessions.require(sessionId, 'client');
+    const agents = requireAgents(registry, client.record.namespace, checkName('workload', workload));
+    const grants = agents
+      .filter(({ agent }) => agent.apiPort > 0)
+      .map(({ id, agent }) => ({
+        podName: agent.podName,
+        host: agent.apiHost || agent.podIp || '127.0.0.1',
+        port: agent.apiPort,
+        pin: agent.apiPin,
+        ticket: ticketFor(client.id, id),
+      }));
+    if (grants.length > 0) return { grants };
+    throw new TowlineError('invalid', `no agent of ${workload} has an --api-port; add one, or leave out --direct`);
+  });
+
+  server.watch(Service.WatchGrant, ({ agentSessionId, clientSessionId, ticket }, call) => {
+    const agent = sessions.require(agentSessionId, 'agent');
+    const client = sessions.require(clientSessionId, 'client');
+    const [shown, right] = [Buffer.from(ticket), Buffer.from(ticketFor(client.id, agent.id))];
+    // Telepresence's client has no ticket, only its session.
+    if (ticket && !(shown.length === right.length && timingSafeEqual(shown, right))) {
+      throw new TowlineError('unauthenticated', 'the ticket is not for this client and agent');
+    }
+    return client.whileAlive(call.signal, async function* (signal) {
+      yield {};
+      await whenAborted(signal);
+    });
+  });
+}

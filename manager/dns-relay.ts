@@ -1,0 +1,63 @@
+import { lookupRecords, type DnsAnswer } from '../src/dns/lookup.js';
+import type { DnsRequest } from '../src/rpc/messages.js';
+import { onAbort, settlesWithin } from '../src/time/abort.js';
+import { AsyncQueue } from '../src/time/async-queue.js';
+import { deferred, type Deferred } from '../src/time/deferred.js';
+import { serves } from './intercept-view.js';
+import type { LiveSession } from './live-session.js';
+import type { Registry } from './registry.js';
+import { allAgents } from './workloads.js';
+
+const AGENT_WAIT_MS = 2000;
+const MAX_PENDING_QUESTIONS = 1024;
+
+interface Line {
+  readonly requests: AsyncQueue<DnsRequest>;
+  readonly pending: Map<string, Deferred<DnsAnswer>>;
+}
+
+const keyOf = ({ session, name, type }: DnsRequest): string => `${session?.sessionId} ${type} ${name}`;
+
+/** Answers a client's questions as the workload that it intercepts would get them answered, or else as the manager. */
+export class DnsRelay {
+  readonly #lines = new Map<string, Line>();
+
+  constructor(private readonly registry: Registry) {}
+
+  watch(agent: LiveSession, signal: AbortSignal): AsyncIterable<DnsRequest> {
+    const line: Line = { requests: new AsyncQueue(2 * MAX_PENDING_QUESTIONS), pending: new Map() };
+    this.#lines.set(agent.id, line);
+    onAbort(signal, () => {
+      line.requests.end();
+      if (this.#lines.get(agent.id) === line) this.#lines.delete(agent.id);
+    });
+    return line.requests;
+  }
+
+  takeAnswer(agent: LiveSession, request: DnsRequest, answer: DnsAnswer): void {
+    this.#lines.get(agent.id)?.pending.get(keyOf(request))?.resolve(answer);
+  }
+
+  async lookup(client: LiveSession, request: DnsRequest): Promise<DnsAnswer> {
+    const line = this.#lineFor(client);
+    return (line && (await ask(line, request))) ?? lookupRecords(request.name, request.type);
+  }
+
+  #lineFor(client: LiveSession): Line | undefined {
+    const own = [...this.registry.intercepts()].filter(({ sessionId }) => sessionId === client.id);
+    const agents = allAgents(this.registry).filter((agent) => own.some((intercept) => serves(agent, intercept)));
+    return agents
+      .map(({ id }) => this.#lines.get(id))
+      .find((line) => line && line.pending.size < MAX_PENDING_QUESTIONS);
+  }
+}
+
+async function ask({ requests, pending }: Line, request: DnsRequest): Promise<DnsAnswer | undefined> {
+  const key = keyOf(request);
+  const answer = pending.get(key) ?? deferred<DnsAnswer>();
+  if (!pending.has(key)) requests.push(request);
+  pending.set(key, answer);
+  const answered = await settlesWithin(answer.promise, AGENT_WAIT_MS);
+  if (pending.get(key) === answer) pending.delete(key);
+  return answered ? answer.promise : undefined;
+}

@@ -1,0 +1,56 @@
+// Checks what a client asks for, and fills in what it left out.
+import { isIP } from 'node:net';
+import { TowlineError } from '../src/errors/towline-error.js';
+import type { InterceptSpec } from '../src/rpc/messages.js';
+import { checkName, label, listNames, protocolNamed } from '../src/session/names.js';
+import type { AgentRecord, Registry, SessionRecord } from './registry.js';
+import { requireAgents } from './workloads.js';
+
+const isPort = (port: number): boolean => port >= 1 && port <= 65535;
+
+/** The app's port that a spec means. Naming the port that the agent listens on for it is as good. */
+function chooseAppPort(spec: InterceptSpec, agents: AgentRecord[]): number {
+  const asked = spec.containerPort || Number(spec.portIdentifier.replace(/\/(tcp|udp)$/i, '')) || 0;
+  const all = agents.flatMap(({ agent }) => agent.ports);
+  // Telepresence's agents do not announce their ports, and judge for themselves.
+  if (all.length === 0) return isPort(asked) ? asked : 0;
+  const ports = all.filter(({ protocol }) => protocolNamed(protocol) === protocolNamed(spec.protocol));
+  const wanted = asked || spec.targetPort;
+  const match =
+    ports.find(({ appPort }) => appPort === wanted) ?? ports.find(({ listenPort }) => listenPort === wanted);
+  if (match) return match.appPort;
+  const [only, another] = new Set(ports.map(({ appPort }) => appPort));
+  if (!asked && only && !another) return only;
+  const spell = (port: number, protocol: string): string => `${port}${protocolNamed(protocol) === 'udp' ? '/udp' : ''}`;
+  const choices = listNames(all.map(({ appPort, protocol }) => spell(appPort, protocol)));
+  const problem = asked ? `has no port ${spell(asked, spec.protocol)}` : 'needs to be told which port';
+  throw new TowlineError('invalid', `${spec.agent} ${problem}; use --port LOCAL:APP with one of ${choices}`);
+}
+
+export function completeSpec(spec: InterceptSpec | null, client: SessionRecord, registry: Registry): InterceptSpec {
+  if (!spec?.name || spec.name !== label(spec.name)) throw new TowlineError('invalid', 'an intercept needs a name');
+  if (!isPort(spec.targetPort)) throw new TowlineError('invalid', 'an intercept needs a target port from 1 to 65535');
+  if (spec.targetHost && !isIP(spec.targetHost)) throw new TowlineError('invalid', 'the target host is not an IP');
+  if (!/^(tcp|udp)?$/i.test(spec.protocol)) throw new TowlineError('invalid', 'the protocol is TCP or UDP');
+  if (!/^(tcp)?$/.test(spec.mechanism)) throw new TowlineError('unsupported', 'the only mechanism is "tcp"');
+  const namespace = checkName('namespace', spec.namespace || client.namespace);
+  const agents = requireAgents(registry, namespace, checkName('workload', spec.agent));
+  return {
+    ...spec,
+    namespace,
+    client: client.name,
+    mechanism: 'tcp',
+    targetHost: spec.targetHost || '127.0.0.1',
+    protocol: protocolNamed(spec.protocol).toUpperCase(),
+    containerPort: chooseAppPort(spec, agents),
+  };
+}
+
+export function claimOf(spec: InterceptSpec): string {
+  return [spec.namespace, spec.agent, spec.protocol, spec.containerPort || spec.portIdentifier].join('/');
+}
+
+/** Such as `port 8080 of orders`. */
+export function describePort(spec: InterceptSpec): string {
+  return `port ${spec.containerPort || label(spec.portIdentifier)}${spec.protocol === 'UDP' ? '/udp' : ''} of ${spec.agent}`;
+}

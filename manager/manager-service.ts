@@ -1,0 +1,103 @@
+// telepresence.manager.Manager
+import { TowlineError } from '../src/errors/towline-error.js';
+import { LevelOverride, type LevelRequest } from '../src/log/level-override.js';
+import type { RpcServer } from '../src/rpc/server.js';
+import { ManagerService as Service } from '../src/rpc/services.js';
+import { Changes } from '../src/time/changes.js';
+import { PRODUCT, VERSION } from '../src/version.js';
+import type { ManagerState } from './state.js';
+import { allAgents } from './workloads.js';
+
+export function serveManager(server: RpcServer, state: ManagerState): void {
+  server.unary(Service.Version, () => ({ name: PRODUCT, version: `v${VERSION}` }));
+  serveSessions(server, state);
+  serveTunnels(server, state);
+  serveIntercepts(server, state);
+  serveDns(server, state);
+  serveLogLevel(server, state);
+}
+
+function serveSessions(server: RpcServer, { sessions, registry, changes }: ManagerState): void {
+  server.unary(Service.ArriveAsClient, async (info, call) => ({
+    sessionId: (await sessions.arriveAsClient(info, call)).id,
+  }));
+  server.unary(Service.ArriveAsAgent, async (info, call) => ({
+    sessionId: (await sessions.arriveAsAgent(info, call)).id,
+  }));
+  server.unary(Service.Remain, ({ session }) => {
+    sessions.require(session?.sessionId).remain();
+    return {};
+  });
+  server.unary(Service.Depart, async ({ sessionId }) => {
+    await sessions.end(sessions.require(sessionId), new TowlineError('aborted', 'the session has departed'));
+    return {};
+  });
+  server.watch(Service.WatchAgents, ({ sessionId }, call) => {
+    const session = sessions.require(sessionId);
+    const inNamespace = (): object[] =>
+      allAgents(registry).flatMap(({ agent }) => (agent.namespace === session.record.namespace ? [agent] : []));
+    return session.whileAlive(call.signal, (signal) => changes.follow(() => ({ agents: inNamespace() }), signal));
+  });
+}
+
+function serveTunnels(server: RpcServer, { sessions, router, traffic }: ManagerState): void {
+  server.channel(Service.Tunnel.path, (channel) => void router.accept(channel));
+  server.watch(Service.WatchDial, ({ sessionId }, call) => sessions.require(sessionId).switchboard.watch(call.signal));
+  server.unary(Service.ReportMetrics, ({ clientSessionId, ingressBytes, egressBytes }) => {
+    traffic.report(sessions.findRecent(clientSessionId), { ingress: ingressBytes, egress: egressBytes });
+    return {};
+  });
+}
+
+function serveIntercepts(server: RpcServer, { sessions, intercepts, changes }: ManagerState): void {
+  server.unary(Service.CreateIntercept, ({ session, interceptSpec }) =>
+    intercepts.create(sessions.require(session?.sessionId, 'client'), interceptSpec),
+  );
+  server.unary(Service.GetIntercept, ({ session, name }) =>
+    intercepts.get(sessions.require(session?.sessionId, 'client'), name),
+  );
+  server.unary(Service.RemoveIntercept, async ({ session, name }) => {
+    await intercepts.remove(sessions.require(session?.sessionId, 'client'), name);
+    return {};
+  });
+  server.unary(Service.ReviewIntercept, async (review) => {
+    await intercepts.review(sessions.require(review.session?.sessionId, 'agent'), review.id, review);
+    return {};
+  });
+  server.watch(Service.WatchIntercepts, ({ sessionId }, call) => {
+    const session = sessions.require(sessionId);
+    const snapshot = (): object => ({ intercepts: intercepts.visibleTo(session.record) });
+    return session.whileAlive(call.signal, (signal) => changes.follow(snapshot, signal));
+  });
+}
+
+function serveDns(server: RpcServer, { sessions, dns }: ManagerState): void {
+  server.unary(Service.LookupDNS, (request) => dns.lookup(sessions.require(request.session?.sessionId), request));
+  server.watch(Service.WatchLookupDNS, ({ sessionId }, call) => {
+    const agent = sessions.require(sessionId, 'agent');
+    return agent.whileAlive(call.signal, (signal) => dns.watch(agent, signal));
+  });
+  server.unary(Service.AgentLookupDNSResponse, ({ session, request, response }) => {
+    const agent = sessions.require(session?.sessionId, 'agent');
+    if (request && response) dns.takeAnswer(agent, request, response);
+    return {};
+  });
+}
+
+function serveLogLevel(server: RpcServer, { logger }: ManagerState): void {
+  const override = new LevelOverride(logger);
+  const changes = new Changes();
+  let latest: { request: LevelRequest; serial: number } | undefined;
+  server.unary(Service.SetLogLevel, (request) => {
+    override.apply(request);
+    latest = { request, serial: (latest?.serial ?? 0) + 1 };
+    changes.notify();
+    return {};
+  });
+  server.watch(Service.WatchLogLevel, (_, { signal }) => {
+    const before = latest;
+    return (async function* () {
+      for await (const set of changes.follow(() => latest, signal)) if (set && set !== before) yield set.request;
+    })();
+  });
+}

@@ -1,0 +1,44 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { ObservableResult } from '@opentelemetry/api';
+import { PrometheusExporter } from '@opentelemetry/exporter-prometheus';
+import { MeterProvider } from '@opentelemetry/sdk-metrics';
+import type { ManagerState } from './state.js';
+import { allAgents } from './workloads.js';
+
+export interface Metrics {
+  serve(request: IncomingMessage, response: ServerResponse): void;
+  close(): Promise<void>;
+}
+
+/** Every instrument is read when it is scraped, so that none costs anything on the hot path. */
+export function createMetrics({ registry, sessions, router, traffic }: ManagerState): Metrics {
+  const exporter = new PrometheusExporter({
+    preventServerStart: true,
+    withoutScopeInfo: true,
+    withoutTargetInfo: true,
+  });
+  const provider = new MeterProvider({ readers: [exporter] });
+  const meter = provider.getMeter('towline');
+  const gauge = (name: string, description: string, read: () => number): void =>
+    meter.createObservableGauge(`towline_${name}`, { description }).addCallback((result) => result.observe(read()));
+  const counter = (name: string, description: string, observe: (result: ObservableResult) => void): void =>
+    meter.createObservableCounter(`towline_${name}`, { description }).addCallback(observe);
+
+  gauge('agents', 'Agents with a session', () => allAgents(registry).length);
+  gauge('clients', 'Clients with a session', () => [...registry.sessions()].filter(({ agent }) => !agent).length);
+  gauge('intercepts', 'Intercepts, active or waiting', () => [...registry.intercepts()].length);
+  gauge('tunnels_open', 'Connections and flows that pass through the manager', () => router.tunnels.count);
+  counter('dials', 'Dials by result', (dials) => {
+    for (const [result, count] of traffic.dials) dials.observe(count, { result });
+  });
+  for (const direction of ['ingress', 'egress'] as const) {
+    counter(`client_${direction}_bytes`, `Data ${direction === 'ingress' ? 'from' : 'to'} each client`, (bytes) => {
+      for (const [client, totals] of traffic.bytesByClient(sessions.recent()))
+        bytes.observe(totals[direction], { client });
+    });
+  }
+  return {
+    serve: (request, response) => exporter.getMetricsRequestHandler(request, response),
+    close: () => provider.shutdown(),
+  };
+}

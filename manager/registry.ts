@@ -1,0 +1,59 @@
+import type { AgentInfo, Disposition, InterceptSpec } from '../src/rpc/messages.js';
+
+export interface SessionRecord {
+  /** Whoever knows it can speak for the session, so it is never shown or logged. */
+  readonly id: string;
+  /** What is shown instead. */
+  readonly handle: string;
+  /** The client's name, or the agent's pod. */
+  readonly name: string;
+  readonly namespace: string;
+  readonly product: string;
+  readonly version: string;
+  /** A digest of the secret that tells one running process from another, or empty. */
+  readonly instance: string;
+  readonly remote: string;
+  readonly sinceMs: number;
+  /** Absent for a client. */
+  readonly agent?: AgentInfo;
+}
+
+export type AgentRecord = SessionRecord & { readonly agent: AgentInfo };
+
+/** What one agent said of an intercept. */
+export interface Review {
+  readonly disposition: Disposition;
+  readonly message: string;
+  readonly environment: Record<string, string>;
+}
+
+export interface InterceptRecord {
+  /** `<client session>:<name>`. */
+  readonly id: string;
+  readonly handle: string;
+  readonly sessionId: string;
+  /** What it takes for itself. No two intercepts have the same claim. */
+  readonly claim: string;
+  readonly spec: InterceptSpec;
+  readonly sinceMs: number;
+  /** By agent session. */
+  readonly reviews: Readonly<Record<string, Review>>;
+}
+
+/** The manager's sessions and intercepts. Reads come from a local view, which has a write once that has resolved. */
+export interface Registry {
+  sessions(): Iterable<SessionRecord>;
+  session(id: string): SessionRecord | undefined;
+  intercepts(): Iterable<InterceptRecord>;
+  intercept(id: string): InterceptRecord | undefined;
+  addSession(session: SessionRecord): Promise<void>;
+  /** Its intercepts and its reviews go with it. */
+  removeSession(id: string): Promise<void>;
+  /** Adds the intercept unless its id or its claim is taken, and gives the one that holds it. It needs its session. */
+  claim(intercept: InterceptRecord): Promise<InterceptRecord>;
+  removeIntercept(id: string): Promise<void>;
+  /** Does nothing if the intercept or the agent has gone. */
+  review(interceptId: string, agentSessionId: string, review: Review): Promise<void>;
+  /** Calls the listener after each change. Returns the function that unsubscribes. */
+  watch(listener: () => void): () => void;
+}

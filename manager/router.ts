@@ -1,0 +1,154 @@
+import { toTowlineError, TowlineError } from '../src/errors/towline-error.js';
+import type { Logger } from '../src/log/logger.js';
+import { resolveWithSystem } from '../src/net/connect.js';
+import { checkName, protocolNamed } from '../src/session/names.js';
+import { OpenWork } from '../src/session/open-work.js';
+import { dialerTtlOf, type TtlOptions } from '../src/session/ttl.js';
+import { withDeadline } from '../src/time/scope.js';
+import { BidiPipe } from '../src/tunnel/bidi-pipe.js';
+import type { Channel } from '../src/tunnel/channel.js';
+import { ConnID } from '../src/tunnel/conn-id.js';
+import { runTraced } from '../src/tunnel/dial-wait-loop.js';
+import { Dialer, rejectDial } from '../src/tunnel/dialer.js';
+import type { StreamInfo } from '../src/tunnel/handshake.js';
+import { readSession } from '../src/tunnel/message.js';
+import { acceptStream, DEFAULT_HANDSHAKE_TIMEOUT_MS } from '../src/tunnel/open-stream.js';
+import type { CounterProbe } from '../src/tunnel/probe.js';
+import type { Stream } from '../src/tunnel/stream.js';
+import { serves } from './intercept-view.js';
+import type { LiveSession } from './live-session.js';
+import type { AgentRecord, Registry } from './registry.js';
+import type { Sessions } from './sessions.js';
+import type { Traffic } from './traffic.js';
+import { isAgent, requireAgents } from './workloads.js';
+
+export interface RouterOptions extends TtlOptions {
+  readonly registry: Registry;
+  readonly sessions: Sessions;
+  readonly traffic: Traffic;
+  readonly logger: Logger;
+  readonly handshakeTimeoutMs?: number;
+}
+
+/** Decides where each tunnel goes: to a dial of the manager's own, to an agent, or to a client that intercepts. */
+export class Router {
+  readonly tunnels = new OpenWork();
+  #agentsByPodIp = new Map<string, string>();
+  #turn = 0;
+
+  constructor(private readonly options: RouterOptions) {
+    options.registry.watch(() => {
+      const agents = [...options.registry.sessions()].filter(isAgent);
+      this.#agentsByPodIp = new Map(agents.flatMap(({ id, agent }) => (agent.podIp ? [[agent.podIp, id]] : [])));
+    });
+  }
+
+  async accept(channel: Channel): Promise<void> {
+    const { sessions, handshakeTimeoutMs, logger } = this.options;
+    let stream: Stream | undefined;
+    try {
+      stream = await acceptStream(channel, { handshakeTimeoutMs, admit: (info) => sessions.require(info.sessionId) });
+      const session = sessions.require(stream.sessionId);
+      if (!session.switchboard.takeAnswer(stream)) this.tunnels.track(this.#serve(session, stream));
+    } catch (cause) {
+      const error = toTowlineError(cause);
+      stream?.refuse(error);
+      logger.debug({ code: error.code, reason: error.message }, 'tunnel refused');
+    }
+  }
+
+  async #serve(session: LiveSession, stream: Stream): Promise<void> {
+    const { record } = session;
+    try {
+      await session.streams.during(stream, () =>
+        isAgent(record) ? this.#toClient(session, record, stream) : this.#fromClient(session, stream),
+      );
+    } catch (cause) {
+      const error = toTowlineError(cause);
+      this.options.traffic.countDial(error);
+      rejectDial(stream, error);
+    }
+  }
+
+  async #fromClient(client: LiveSession, stream: Stream): Promise<void> {
+    const { ingress, egress } = client.bytes;
+    const agent = this.#agentFor(client, stream);
+    if (agent) return this.#join(stream, agent, await requestFor(agent, stream), [ingress, egress]);
+    const dialer = new Dialer(stream, {
+      ttlMs: dialerTtlOf(stream.id, this.options),
+      received: ingress,
+      sent: egress,
+      onDial: this.options.traffic.countDial,
+    });
+    const { traceParent } = stream.extensions;
+    await runTraced(dialer, stream.id, traceParent ? { traceparent: traceParent } : undefined);
+  }
+
+  /** The agent that is to dial, if any. Replicas take turns. */
+  #agentFor(client: LiveSession, { id, extensions: { via, host } }: Stream): LiveSession | undefined {
+    const { registry, sessions } = this.options;
+    if (via) {
+      const replicas = requireAgents(registry, client.record.namespace, checkName('workload', via));
+      return sessions.find(replicas[this.#turn++ % replicas.length]?.id ?? '');
+    }
+    if (host || this.#agentsByPodIp.size === 0) return undefined;
+    return sessions.find(this.#agentsByPodIp.get(ConnID.destination(id).host) ?? '');
+  }
+
+  async #toClient(session: LiveSession, agent: AgentRecord, stream: Stream): Promise<void> {
+    const { registry, sessions, traffic } = this.options;
+    const clientId = await this.#readClientId(stream);
+    if (clientId === undefined) return;
+    const { host, port } = ConnID.destination(stream.id);
+    const isOffered = [...registry.intercepts()].some(
+      (intercept) =>
+        intercept.sessionId === clientId &&
+        serves(agent, intercept) &&
+        intercept.spec.targetHost === host &&
+        intercept.spec.targetPort === port &&
+        protocolNamed(intercept.spec.protocol) === ConnID.protocol(stream.id),
+    );
+    const client = sessions.find(clientId);
+    if (!client || !isOffered) throw new TowlineError('not-found', 'that client has no such intercept');
+    const { ingress, egress } = traffic.probesFor(session, client);
+    const request = { ...infoOf(stream), extensions: { traceParent: stream.extensions.traceParent } };
+    await this.#join(stream, client, request, [egress, ingress]);
+  }
+
+  /** An agent's first message names the client. Without one, the stream is refused. */
+  async #readClientId(stream: Stream): Promise<string | undefined> {
+    const { handshakeTimeoutMs = DEFAULT_HANDSHAKE_TIMEOUT_MS } = this.options;
+    try {
+      const first = await withDeadline(handshakeTimeoutMs, undefined, (signal) => stream.receive(signal));
+      return first && readSession(first);
+    } catch (error) {
+      stream.refuse(toTowlineError(error, 'no Session message'));
+      return undefined;
+    }
+  }
+
+  /** Has `dialer` dial, and pipes the two streams together. The probes count from the asker, then to it. */
+  async #join(asker: Stream, dialer: LiveSession, request: StreamInfo, probes: CounterProbe[]): Promise<void> {
+    const answer = await dialer.switchboard.call(request);
+    const [probeA, probeB] = probes;
+    const pipe = new BidiPipe(asker, answer, { probeA, probeB, onDial: this.options.traffic.countDial });
+    await dialer.streams.during(answer, () => {
+      pipe.start();
+      return pipe.done;
+    });
+  }
+}
+
+function infoOf({ id, sessionId, dialTimeoutMs, roundTripLatencyMs }: Stream): StreamInfo {
+  return { id, sessionId, dialTimeoutMs, roundTripLatencyMs };
+}
+
+/** Telepresence's agent takes no names, so for that one the manager resolves them. */
+async function requestFor(agent: LiveSession, stream: Stream): Promise<StreamInfo> {
+  const { host, traceParent } = stream.extensions;
+  if (!host || agent.isTowline) return { ...infoOf(stream), extensions: { host, traceParent } };
+  const { port } = ConnID.destination(stream.id);
+  const [ip = ''] = await resolveWithSystem({ host, port });
+  const id = ConnID.of(protocolNamed(ConnID.protocol(stream.id)), ConnID.source(stream.id), { host: ip, port });
+  return { ...infoOf(stream), id, extensions: { traceParent } };
+}

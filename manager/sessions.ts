@@ -1,0 +1,142 @@
+import { createHash, randomBytes, randomUUID } from 'node:crypto';
+import { isIP } from 'node:net';
+import { TowlineError } from '../src/errors/towline-error.js';
+import type { Logger } from '../src/log/logger.js';
+import { canonicalIp } from '../src/net/address.js';
+import type { AgentInfo, ClientInfo } from '../src/rpc/messages.js';
+import type { Caller } from '../src/rpc/peer.js';
+import { checkName, DEFAULT_NAMESPACE, label } from '../src/session/names.js';
+import { formatDuration } from '../src/time/duration.js';
+import { LiveSession } from './live-session.js';
+import type { Registry, SessionRecord } from './registry.js';
+
+/** Three missed calls of Remain. */
+export const DEFAULT_SESSION_TTL_MS = 15_000;
+const MAX_AGENT_PORTS = 256;
+const KEPT_ENDED_SESSIONS = 256;
+
+export type Role = 'client' | 'agent';
+
+export const roleOf = (record: SessionRecord): Role => (record.agent ? 'agent' : 'client');
+export const newHandle = (): string => randomBytes(4).toString('hex');
+
+export interface SessionsOptions {
+  readonly registry: Registry;
+  readonly logger: Logger;
+  readonly sessionTtlMs?: number;
+  readonly onForgotten: (session: LiveSession) => void;
+}
+
+/** Begins, finds and ends sessions. */
+export class Sessions {
+  readonly #live = new Map<string, LiveSession>();
+  readonly #recentlyEnded = new Map<string, LiveSession>();
+  #draining = false;
+
+  constructor(private readonly options: SessionsOptions) {}
+
+  all(): Iterable<LiveSession> {
+    return this.#live.values();
+  }
+
+  find(id: string): LiveSession | undefined {
+    return this.#live.get(id);
+  }
+
+  /** Also those that have just ended: an agent's last report of a client's bytes comes after the client has gone. */
+  recent(): LiveSession[] {
+    return [...this.#live.values(), ...this.#recentlyEnded.values()];
+  }
+
+  findRecent(id: string): LiveSession {
+    return this.#recentlyEnded.get(id) ?? this.require(id);
+  }
+
+  require(id: string | undefined, role?: Role): LiveSession {
+    const session = this.#live.get(id ?? '');
+    if (!session) throw new TowlineError('not-found', 'unknown session; arrive again to get a new one');
+    if (role && roleOf(session.record) !== role) throw new TowlineError('denied', `only for the session of a ${role}`);
+    return session;
+  }
+
+  arriveAsClient(info: ClientInfo, caller: Caller): Promise<LiveSession> {
+    if (!info.name) throw new TowlineError('invalid', 'a client needs a name');
+    return this.#arrive({ ...this.#recordOf(info, caller), name: label(info.name) });
+  }
+
+  arriveAsAgent(info: AgentInfo, caller: Caller): Promise<LiveSession> {
+    if (info.podIp && !isIP(info.podIp)) throw new TowlineError('invalid', 'the pod IP is not an IP address');
+    if (info.ports.length > MAX_AGENT_PORTS) throw new TowlineError('limit', `over ${MAX_AGENT_PORTS} ports`);
+    const record = this.#recordOf(info, caller);
+    const agent: AgentInfo = {
+      ...info,
+      name: checkName('workload', info.name),
+      namespace: record.namespace,
+      podName: label(info.podName) || `${info.name}-${record.handle}`,
+      podIp: info.podIp && canonicalIp(info.podIp),
+      product: record.product,
+      version: record.version,
+      apiHost: label(info.apiHost),
+      apiPin: label(info.apiPin),
+      instance: '',
+    };
+    return this.#arrive({ ...record, name: agent.podName, agent });
+  }
+
+  async end(session: LiveSession, reason: TowlineError): Promise<void> {
+    if (!this.#live.delete(session.id)) return;
+    session.end(reason);
+    this.#keepAWhile(session);
+    this.options.logger.info({ ...describe(session.record), reason: reason.message }, 'session ended');
+    await this.options.registry.removeSession(session.id);
+  }
+
+  /** Takes no more sessions, and tells those that there are to find another manager. */
+  drain(): void {
+    this.#draining = true;
+    for (const session of this.#live.values()) session.attachment?.announceDraining();
+  }
+
+  #keepAWhile(session: LiveSession): void {
+    const [oldest] = this.#recentlyEnded.set(session.id, session).values();
+    if (!oldest || this.#recentlyEnded.size <= KEPT_ENDED_SESSIONS) return;
+    this.#recentlyEnded.delete(oldest.id);
+    this.options.onForgotten(oldest);
+  }
+
+  #recordOf(info: ClientInfo | AgentInfo, { peer }: Caller): Omit<SessionRecord, 'name'> {
+    return {
+      id: randomUUID(),
+      handle: newHandle(),
+      namespace: checkName('namespace', info.namespace || DEFAULT_NAMESPACE),
+      product: label(info.product),
+      version: label(info.version),
+      instance: info.instance && createHash('sha256').update(info.instance).digest('hex'),
+      remote: peer.remote,
+      sinceMs: Date.now(),
+    };
+  }
+
+  async #arrive(record: SessionRecord): Promise<LiveSession> {
+    const { registry, logger, sessionTtlMs = DEFAULT_SESSION_TTL_MS } = this.options;
+    if (this.#draining) throw new TowlineError('unavailable', 'the manager is stopping');
+    const earlier = record.instance && [...this.all()].find((other) => other.record.instance === record.instance);
+    if (earlier) await this.end(earlier, new TowlineError('unavailable', 'replaced by a new session'));
+    const expire = (): void =>
+      void this.end(
+        session,
+        new TowlineError('not-found', `the session expired after ${formatDuration(sessionTtlMs)}`),
+      );
+    const session = new LiveSession(record, sessionTtlMs, expire);
+    this.#live.set(record.id, session);
+    await registry.addSession(record);
+    logger.info(describe(record), 'session began');
+    return session;
+  }
+}
+
+/** What a log line says of a session. */
+export function describe(record: SessionRecord): object {
+  const { handle, name, namespace, remote, agent } = record;
+  return { session: handle, role: roleOf(record), name, namespace, workload: agent?.name, remote };
+}

@@ -1,0 +1,37 @@
+import type { Logger } from '../src/log/logger.js';
+import { Changes } from '../src/time/changes.js';
+import { DnsRelay } from './dns-relay.js';
+import { Intercepts } from './intercepts.js';
+import { MemoryRegistry } from './memory-registry.js';
+import type { ManagerOptions } from './options.js';
+import type { Registry } from './registry.js';
+import { Router } from './router.js';
+import { Sessions } from './sessions.js';
+import { Traffic } from './traffic.js';
+
+/** The parts of a running manager. */
+export interface ManagerState {
+  readonly options: ManagerOptions;
+  readonly logger: Logger;
+  readonly sinceMs: number;
+  readonly registry: Registry;
+  /** Notified when the registry changes. */
+  readonly changes: Changes;
+  readonly traffic: Traffic;
+  readonly sessions: Sessions;
+  readonly intercepts: Intercepts;
+  readonly router: Router;
+  readonly dns: DnsRelay;
+}
+
+export function createState(options: ManagerOptions, logger: Logger): ManagerState {
+  const registry = new MemoryRegistry();
+  const changes = new Changes();
+  registry.watch(() => changes.notify());
+  const traffic = new Traffic();
+  const sessions = new Sessions({ ...options, registry, logger, onForgotten: (session) => traffic.retire(session) });
+  const intercepts = new Intercepts(registry, logger);
+  const router = new Router({ ...options, registry, sessions, traffic, logger });
+  const dns = new DnsRelay(registry);
+  return { options, logger, sinceMs: Date.now(), registry, changes, traffic, sessions, intercepts, router, dns };
+}

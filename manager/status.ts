@@ -1,0 +1,47 @@
+import type { StatusReply } from '../src/rpc/messages.js';
+import { VERSION } from '../src/version.js';
+import { viewForClient } from './intercept-view.js';
+import type { InterceptRecord, Registry, SessionRecord } from './registry.js';
+import { roleOf, type Sessions } from './sessions.js';
+import type { ManagerState } from './state.js';
+
+function sessionStatus(record: SessionRecord, sessions: Sessions): StatusReply['sessions'][number] {
+  const { handle, name, namespace, product, version, remote, sinceMs, agent } = record;
+  const live = sessions.find(record.id);
+  return {
+    ...{ handle, name, namespace, product, version, remote, sinceMs },
+    role: roleOf(record),
+    user: '',
+    workload: agent?.name ?? '',
+    ports: agent?.ports ?? [],
+    roundTripMs: live?.attachment?.roundTripMs,
+    phi: live?.attachment?.phi,
+    tunnels: live?.streams.size ?? 0,
+    ingressBytes: live?.bytes.ingress.value ?? 0,
+    egressBytes: live?.bytes.egress.value ?? 0,
+  };
+}
+
+function interceptStatus(intercept: InterceptRecord, registry: Registry): StatusReply['intercepts'][number] {
+  const { handle, sessionId, spec, sinceMs } = intercept;
+  const { disposition, replicas } = viewForClient(intercept, registry);
+  return {
+    ...{ handle, sinceMs, disposition, replicas },
+    sessionHandle: registry.session(sessionId)?.handle ?? '',
+    holder: spec.client,
+    namespace: spec.namespace,
+    workload: spec.agent,
+    protocol: spec.protocol,
+    port: spec.containerPort,
+    localPort: spec.targetPort,
+  };
+}
+
+export function statusOf({ registry, sessions, sinceMs }: ManagerState): StatusReply {
+  return {
+    version: VERSION,
+    sinceMs,
+    sessions: [...registry.sessions()].map((record) => sessionStatus(record, sessions)),
+    intercepts: [...registry.intercepts()].map((intercept) => interceptStatus(intercept, registry)),
+  };
+}

@@ -1,0 +1,80 @@
+import type { TowlineError } from '../src/errors/towline-error.js';
+import { CounterProbe, type StreamMetrics } from '../src/tunnel/probe.js';
+import type { LiveSession } from './live-session.js';
+
+/** Clients choose their own names, so without a bound they could grow the metrics without end. */
+const MAX_CLIENT_LABELS = 1000;
+
+export interface ByteTotals {
+  ingress: number;
+  egress: number;
+}
+
+/** Counts into a client's probe, and remembers how much, to set against what an agent reports. */
+class SeenProbe extends CounterProbe {
+  #unmatched = 0;
+
+  constructor(private readonly total: CounterProbe) {
+    super(total.name);
+  }
+
+  override increment(bytes: number): void {
+    this.total.increment(bytes);
+    this.#unmatched += bytes;
+  }
+
+  report(bytes: number): void {
+    const seen = Math.min(bytes, this.#unmatched);
+    this.#unmatched -= seen;
+    this.total.increment(bytes - seen);
+  }
+}
+
+/** The manager's counters. */
+export class Traffic {
+  readonly dials = new Map<string, number>([['ok', 0]]);
+  readonly #ofEndedSessions = new Map<string, ByteTotals>();
+  readonly #labels = new Set<string>();
+  readonly #seen = new WeakMap<LiveSession, Record<keyof StreamMetrics, SeenProbe>>();
+
+  readonly countDial = (error?: TowlineError): void => {
+    const result = error?.code ?? 'ok';
+    this.dials.set(result, (this.dials.get(result) ?? 0) + 1);
+  };
+
+  /** The probes for a tunnel that an agent opened. Telepresence's agent reports those bytes too, and they count once. */
+  probesFor(agent: LiveSession, client: LiveSession): StreamMetrics {
+    return agent.isTowline ? client.bytes : this.#seenOf(client);
+  }
+
+  report(client: LiveSession, bytes: ByteTotals): void {
+    const { ingress, egress } = this.#seenOf(client);
+    ingress.report(bytes.ingress);
+    egress.report(bytes.egress);
+  }
+
+  retire(session: LiveSession): void {
+    this.#addTo(this.#ofEndedSessions, session);
+  }
+
+  bytesByClient(sessions: Iterable<LiveSession>): Map<string, ByteTotals> {
+    const totals = new Map(this.#ofEndedSessions);
+    for (const session of sessions) this.#addTo(totals, session);
+    return totals;
+  }
+
+  #addTo(totals: Map<string, ByteTotals>, { record, bytes }: LiveSession): void {
+    if (record.agent) return;
+    if (this.#labels.size < MAX_CLIENT_LABELS) this.#labels.add(record.name);
+    const name = this.#labels.has(record.name) ? record.name : 'other';
+    const { ingress = 0, egress = 0 } = totals.get(name) ?? {};
+    totals.set(name, { ingress: ingress + bytes.ingress.value, egress: egress + bytes.egress.value });
+  }
+
+  #seenOf(client: LiveSession): Record<keyof StreamMetrics, SeenProbe> {
+    const { ingress, egress } = client.bytes;
+    const probes = this.#seen.get(client) ?? { ingress: new SeenProbe(ingress), egress: new SeenProbe(egress) };
+    this.#seen.set(client, probes);
+    return probes;
+  }
+}

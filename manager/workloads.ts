@@ -1,0 +1,25 @@
+// Questions about the agents in the registry.
+import { TowlineError } from '../src/errors/towline-error.js';
+import { listNames } from '../src/session/names.js';
+import type { AgentRecord, Registry, SessionRecord } from './registry.js';
+
+export const isAgent = (record: SessionRecord): record is AgentRecord => record.agent !== undefined;
+
+export function allAgents(registry: Registry): AgentRecord[] {
+  return [...registry.sessions()].filter(isAgent);
+}
+
+export function agentsOf(registry: Registry, namespace: string, workload: string): AgentRecord[] {
+  return allAgents(registry).filter((record) => record.namespace === namespace && record.agent.name === workload);
+}
+
+/** The agents of a workload. If there are none, the error names the workloads that there are. */
+export function requireAgents(registry: Registry, namespace: string, workload: string): AgentRecord[] {
+  const agents = agentsOf(registry, namespace, workload);
+  if (agents.length > 0) return agents;
+  const known = allAgents(registry).map(({ agent }) =>
+    agent.namespace === namespace ? agent.name : `${agent.name} (--namespace ${agent.namespace})`,
+  );
+  const cure = known.length > 0 ? `known workloads: ${listNames(known)}` : 'no agent is connected; start one';
+  throw new TowlineError('not-found', `no workload "${workload}" in namespace ${namespace}; ${cure}`);
+}

@@ -1,0 +1,191 @@
+import { constants, type ClientHttp2Stream, type Http2Stream, type ServerHttp2Stream } from 'node:http2';
+import { Holding } from '../bytes/buffer-budget.js';
+import type { FrameReader } from '../bytes/frame-reader.js';
+import { KiB } from '../bytes/units.js';
+import { toTowlineError, TowlineError } from '../errors/towline-error.js';
+import { ignore } from '../time/abort.js';
+import type { Channel, ChannelReceiver } from '../tunnel/channel.js';
+import { Code, type Message } from '../tunnel/message.js';
+import { watchOutcome } from './call-outcome.js';
+import type { Http2Pipe } from './http2-pipe.js';
+import { GRPC_CONTENT_TYPE } from './http2-tuning.js';
+import { statusTrailers } from './status.js';
+import { encodeTunnelFrame, tunnelFrameReader } from './tunnel-frames.js';
+
+const HIGH_WATER_BYTES = 512 * KiB;
+const WEIGH_EVERY_MS = 100;
+/** How long the peer has to end its side of a call. After a clean end it may still be feeding a slow reader. */
+const LINGER_MS = { aborted: 10_000, clean: 600_000 };
+
+/** The connection that a call is on. */
+export interface CallHost {
+  readonly pipe: Http2Pipe;
+  readonly roundTripMs: number;
+  readonly maxMessageBytes: number;
+}
+
+/** One gRPC call as a Channel. It ends calls in good order, since many resets would end the whole connection. */
+abstract class CallChannel<S extends Http2Stream> implements Channel {
+  readonly hasAdaptiveWindow = false;
+  #receiver: ChannelReceiver | undefined;
+  #reader: FrameReader | undefined;
+  #stalled: { holding: Holding; timer: NodeJS.Timeout } | undefined;
+  #lingerTimer: NodeJS.Timeout | undefined;
+  #blocked = false;
+  #disconnected = false;
+  #closed = false;
+
+  constructor(
+    protected readonly call: S,
+    protected readonly host: CallHost,
+  ) {
+    call.on('error', ignore);
+  }
+
+  get roundTripMs(): number {
+    return this.host.roundTripMs;
+  }
+
+  listen(receiver: ChannelReceiver): void {
+    this.#receiver = receiver;
+    this.#reader = tunnelFrameReader(receiver, this.host.maxMessageBytes);
+    this.call.on('data', (chunk: Buffer) => this.#onData(chunk));
+    this.call.on('close', () => clearTimeout(this.#lingerTimer));
+    this.watchEnd(receiver);
+  }
+
+  send(message: Message): boolean {
+    if (this.#closed || !this.call.writable) return true;
+    if (message.code === Code.Disconnect) this.#disconnected = true;
+    this.call.write(encodeTunnelFrame(message));
+    if (this.#blocked) return false;
+    return !(this.#blocked = this.#waitForRoom());
+  }
+
+  /** HTTP/2 goes on filling the stream's window, so what gathers there is charged to the buffer budget. */
+  pause(): void {
+    if (this.#stalled || this.#closed) return;
+    const holding = new Holding({ reset: (error) => this.fail(error) });
+    const weigh = (): void => {
+      holding.set(this.call.readableLength);
+      // A call that is cut off does not report it until it is read to the end.
+      if (this.call.destroyed || (this.call.closed && this.call.rstCode)) this.fail(this.brokenError());
+    };
+    this.#stalled = { holding, timer: setInterval(weigh, WEIGH_EVERY_MS).unref() };
+    this.call.pause();
+  }
+
+  resume(): void {
+    if (!this.#stalled) return;
+    clearInterval(this.#stalled.timer);
+    this.#stalled.holding.set(0);
+    this.#stalled = undefined;
+    this.call.resume();
+  }
+
+  close(error?: TowlineError): void {
+    if (this.#closed) return;
+    this.#closed = true;
+    this.resume();
+    if (this.call.destroyed) return;
+    this.endCall(error);
+    const lingerMs = error || this.#disconnected ? LINGER_MS.aborted : LINGER_MS.clean;
+    this.#lingerTimer = setTimeout(() => this.#cancel(), lingerMs).unref();
+  }
+
+  protected abstract watchEnd(receiver: ChannelReceiver): void;
+  protected abstract endCall(error?: TowlineError): void;
+
+  protected get isOpen(): boolean {
+    return !this.#closed;
+  }
+
+  protected get cutOffError(): TowlineError | undefined {
+    return this.#reader?.midFrame ? new TowlineError('protocol', 'the call ended inside a message') : undefined;
+  }
+
+  protected brokenError(): TowlineError {
+    return this.host.pipe.failure ?? new TowlineError('reset', 'the call was cancelled');
+  }
+
+  protected fail(error?: TowlineError): void {
+    if (this.#closed) return;
+    this.close(error);
+    this.#receiver?.close(error);
+  }
+
+  #cancel(): void {
+    this.call.close(constants.NGHTTP2_CANCEL);
+    this.call.destroy();
+  }
+
+  #onData(chunk: Buffer): void {
+    if (this.#closed) return;
+    try {
+      this.#reader?.push(chunk);
+    } catch (error) {
+      this.fail(toTowlineError(error));
+    }
+  }
+
+  /** Whether there is no room. If so, `drain` will follow. */
+  #waitForRoom(): boolean {
+    if (this.call.writableLength >= HIGH_WATER_BYTES) this.call.once('drain', this.#onRoom);
+    else if (this.host.pipe.congested) this.host.pipe.whenClear(this.#onRoom);
+    else return false;
+    return true;
+  }
+
+  readonly #onRoom = (): void => {
+    if (this.#closed || this.#waitForRoom()) return;
+    this.#blocked = false;
+    this.#receiver?.drain();
+  };
+}
+
+export class ClientCallChannel extends CallChannel<ClientHttp2Stream> {
+  protected watchEnd(): void {
+    watchOutcome(this.call, this.host.pipe, (error) => this.fail(error ?? this.cutOffError));
+  }
+
+  protected endCall(): void {
+    this.call.end();
+  }
+}
+
+export class ServerCallChannel extends CallChannel<ServerHttp2Stream> {
+  constructor(call: ServerHttp2Stream, host: CallHost) {
+    super(call, host);
+    call.respond({ ':status': 200, 'content-type': GRPC_CONTENT_TYPE }, { waitForTrailers: true });
+  }
+
+  protected watchEnd(receiver: ChannelReceiver): void {
+    const { call } = this;
+    call.on('end', () => {
+      // Node also says `end` for a call that was reset, or whose connection is gone.
+      const error = call.aborted || call.rstCode || call.destroyed ? this.brokenError() : this.cutOffError;
+      if (error) this.fail(error);
+      else if (this.isOpen) receiver.end();
+    });
+    call.on('close', () => this.isOpen && this.fail(this.brokenError()));
+  }
+
+  protected endCall(error?: TowlineError): void {
+    const { call } = this;
+    call.once('wantTrailers', () => call.destroyed || call.closed || call.sendTrailers(statusTrailers(error)));
+    call.end();
+  }
+}
+
+/** A channel whose call could not be made. */
+export function failedChannel(error: TowlineError): Channel {
+  return {
+    hasAdaptiveWindow: false,
+    roundTripMs: 0,
+    listen: (receiver) => process.nextTick(() => receiver.close(error)),
+    send: () => true,
+    pause: ignore,
+    resume: ignore,
+    close: ignore,
+  };
+}

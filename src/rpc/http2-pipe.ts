@@ -1,0 +1,92 @@
+import { Duplex } from 'node:stream';
+import { KiB, MiB } from '../bytes/units.js';
+import type { Wire } from '../bytes/wire.js';
+import { toTowlineError, TowlineError } from '../errors/towline-error.js';
+
+type Callback = (error?: Error | null) => void;
+
+// HTTP/2 hands over a piece for each frame header and each body. Joined here, they cost one system call.
+const joined = Buffer.allocUnsafeSlow(MiB);
+
+/**
+ * The socket of an HTTP/2 session, over any Wire.
+ *
+ * Node's HTTP/2 stops reading while a write is pending, so two ends that both send more than the kernel holds
+ * would wait for each other for ever. Here a write never waits. Tunnels watch `congested` instead.
+ */
+export class Http2Pipe extends Duplex {
+  /** When the peer last sent anything, on the `performance.now` clock. */
+  lastHeardAt = performance.now();
+  /** Why the link ended. */
+  failure: TowlineError | undefined;
+  #congested = false;
+  #waiting: (() => void)[] = [];
+
+  constructor(private readonly wire: Wire) {
+    super({ highWaterMark: 256 * KiB });
+    // The session attaches its listeners in this tick, and must miss nothing.
+    process.nextTick(() =>
+      wire.listen({
+        data: (chunk) => this.#onData(chunk),
+        end: () => this.destroy(new TowlineError('unavailable', 'the peer closed the connection')),
+        drain: () => this.#onDrain(),
+        close: (error) => this.destroy(error),
+      }),
+    );
+  }
+
+  get congested(): boolean {
+    return this.#congested;
+  }
+
+  /** Calls back once, when the link has room again. */
+  whenClear(callback: () => void): void {
+    this.#waiting.push(callback);
+  }
+
+  override _read(): void {
+    this.wire.resume();
+  }
+
+  override _writev(pieces: { chunk: Buffer }[], done: Callback): void {
+    let length = 0;
+    for (const { chunk } of pieces) {
+      if (length + chunk.length > joined.length) {
+        this.#send(joined.subarray(0, length));
+        length = 0;
+      }
+      if (chunk.length > joined.length) this.#send(chunk);
+      else length += chunk.copy(joined, length);
+    }
+    this.#send(joined.subarray(0, length));
+    done();
+  }
+
+  override _final(done: Callback): void {
+    this.wire.end();
+    done();
+  }
+
+  override _destroy(error: Error | null, done: Callback): void {
+    this.failure ??= toTowlineError(error ?? 'the connection was closed', undefined, 'unavailable');
+    this.#waiting = [];
+    this.wire.reset(this.failure);
+    done();
+  }
+
+  #send(bytes: Buffer): void {
+    if (bytes.length > 0 && !this.wire.write(bytes)) this.#congested = true;
+  }
+
+  #onData(chunk: Buffer): void {
+    this.lastHeardAt = performance.now();
+    // The session copies what it is given at once, so only a chunk that must wait needs a copy of its own.
+    if (this.readableFlowing && this.readableLength === 0) this.emit('data', chunk);
+    else if (!this.push(Buffer.from(chunk))) this.wire.pause();
+  }
+
+  #onDrain(): void {
+    this.#congested = false;
+    for (const callback of this.#waiting.splice(0)) callback();
+  }
+}

@@ -1,0 +1,140 @@
+import { createServer, type IncomingHttpHeaders, type ServerHttp2Session, type ServerHttp2Stream } from 'node:http2';
+import * as grpc from '@grpc/grpc-js';
+import { TowlineError } from '../errors/towline-error.js';
+import type { Link } from '../link/link.js';
+import { ignore, onAbort, settlesWithin, whenAborted } from '../time/abort.js';
+import type { Channel } from '../tunnel/channel.js';
+import { DEFAULT_HANDSHAKE_TIMEOUT_MS } from '../tunnel/open-stream.js';
+import { PRODUCT } from '../version.js';
+import { ServerCallChannel } from './call-channel.js';
+import { DEFAULT_MAX_MESSAGE_BYTES } from './grpc-frames.js';
+import { callHandlerOf } from './grpc-internals.js';
+import * as tuning from './http2-tuning.js';
+import { Peer, type Caller } from './peer.js';
+import { answerOnce, answerStream, type Call } from './server-calls.js';
+import type { Method } from './services.js';
+
+/** Set on each call that is handed to grpc-js, to find its connection again. What a peer puts there is overwritten. */
+const PEER_HEADER = 'towline-peer';
+const FAREWELL_MS = 500;
+
+export interface RpcServerOptions {
+  readonly handshakeTimeoutMs?: number;
+  readonly maxMessageBytes?: number;
+}
+
+type Awaitable<T> = T | Promise<T>;
+type Served<Request, Response> = Method<never, Response, Request>;
+
+const bearerToken = (header: unknown): string | undefined => /^Bearer (\S+)$/i.exec(String(header))?.[1];
+
+/** Serves gRPC on any Link. Tunnel calls are taken straight from HTTP/2, and grpc-js serves the rest. */
+export class RpcServer {
+  readonly grpc: grpc.Server;
+  readonly #handleWithGrpc: ReturnType<typeof callHandlerOf>;
+  readonly #channelHandlers = new Map<string, (channel: Channel, caller: Caller) => void>();
+  readonly #peers = new Map<string, Peer>();
+  readonly #maxMessageBytes: number;
+  readonly #http2 = createServer({
+    ...tuning.SESSION_OPTIONS,
+    settings: {
+      initialWindowSize: tuning.PLAIN_STREAM_WINDOW_BYTES,
+      maxConcurrentStreams: tuning.MAX_CONCURRENT_CALLS,
+    },
+  });
+  #peerCount = 0;
+
+  constructor(private readonly options: RpcServerOptions = {}) {
+    this.#maxMessageBytes = options.maxMessageBytes ?? DEFAULT_MAX_MESSAGE_BYTES;
+    this.grpc = new grpc.Server({
+      'grpc.enable_channelz': 0,
+      'grpc.max_receive_message_length': this.#maxMessageBytes,
+    });
+    this.#handleWithGrpc = callHandlerOf(this.grpc);
+  }
+
+  /** Serves a call of TunnelMessages. */
+  channel(path: string, handler: (channel: Channel, caller: Caller) => void): void {
+    this.#channelHandlers.set(path, handler);
+  }
+
+  unary<Request, Response>(
+    method: Served<Request, Response>,
+    handler: (request: Request, call: Call) => Awaitable<NoInfer<Response>>,
+  ): void {
+    const serve: grpc.handleUnaryCall<Request, Response> = (call, respond) =>
+      void answerOnce(call, respond, (signal) => handler(call.request, this.#callOf(call.metadata, signal)));
+    this.#register(method, 'unary', serve);
+  }
+
+  /** The call is accepted once the handler has returned, and ends with the responses. */
+  watch<Request, Response>(
+    method: Served<Request, Response>,
+    handler: (request: Request, call: Call) => Awaitable<AsyncIterable<NoInfer<Response>>>,
+  ): void {
+    const serve: grpc.handleServerStreamingCall<Request, Response> = (call) =>
+      void answerStream(call, (signal) => handler(call.request, this.#callOf(call.metadata, signal)));
+    this.#register(method, 'serverStream', serve);
+  }
+
+  bidi<Request, Response>(
+    method: Served<Request, Response>,
+    handler: (requests: AsyncIterator<Request>, call: Call) => Awaitable<AsyncIterable<NoInfer<Response>>>,
+  ): void {
+    const serve: grpc.handleBidiStreamingCall<Request, Response> = (call) => {
+      const requests = call.iterator({ destroyOnReturn: false }) as AsyncIterator<Request>;
+      void answerStream(call, (signal) => handler(requests, this.#callOf(call.metadata, signal)));
+    };
+    this.#register(method, 'bidi', serve);
+  }
+
+  serve(link: Link): void {
+    const peer = new Peer(String(++this.#peerCount), link, this.#maxMessageBytes);
+    const { handshakeTimeoutMs = DEFAULT_HANDSHAKE_TIMEOUT_MS } = this.options;
+    const silent = setTimeout(() => peer.destroy(new TowlineError('timeout', 'no greeting')), handshakeTimeoutMs);
+    this.#peers.set(peer.id, peer);
+    onAbort(peer.signal, () => {
+      clearTimeout(silent);
+      this.#peers.delete(peer.id);
+    });
+    this.#http2.once('session', (session: ServerHttp2Session) => {
+      peer.adopt(session);
+      session.once('remoteSettings', () => clearTimeout(silent));
+      session.on('stream', (call, headers) => this.#onCall(peer, call, headers));
+    });
+    this.#http2.emit('connection', peer.pipe);
+  }
+
+  /** Ends every connection behind what was sent on it. */
+  async close(): Promise<void> {
+    // A status takes HTTP/2 a few turns of the event loop to write.
+    for (let turn = 0; turn < 8; turn++) await new Promise(setImmediate);
+    const peers = [...this.#peers.values()];
+    for (const { link } of peers) link.wire.end();
+    await settlesWithin(Promise.all(peers.map(({ signal }) => whenAborted(signal))), FAREWELL_MS);
+    for (const peer of this.#peers.values()) peer.destroy(new TowlineError('unavailable', 'the server has stopped'));
+  }
+
+  #register<Request, Response>(method: Served<Request, Response>, type: string, serve: grpc.UntypedHandleCall): void {
+    const serialize = (response: Response): Buffer => method.responseSerialize(response);
+    this.grpc.register(method.path, serve, serialize, (bytes) => method.requestDeserialize(bytes), type);
+  }
+
+  #callOf(metadata: grpc.Metadata, signal: AbortSignal): Call {
+    const peer = this.#peers.get(String(metadata.get(PEER_HEADER)[0]));
+    if (!peer) throw new TowlineError('unavailable', 'the connection was closed');
+    return { peer, token: bearerToken(metadata.get('authorization')[0]), signal };
+  }
+
+  #onCall(peer: Peer, call: ServerHttp2Stream, headers: IncomingHttpHeaders): void {
+    if (call.destroyed || call.closed) return void call.on('error', ignore);
+    if (headers['user-agent']?.startsWith(`${PRODUCT}/`)) peer.widenWindows();
+    const handler = this.#channelHandlers.get(headers[':path'] ?? '');
+    if (handler && headers['content-type']?.startsWith(tuning.GRPC_CONTENT_TYPE)) {
+      handler(new ServerCallChannel(call, peer), { peer, token: bearerToken(headers.authorization) });
+    } else {
+      headers[PEER_HEADER] = peer.id;
+      this.#handleWithGrpc(call, headers);
+    }
+  }
+}
