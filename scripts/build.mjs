@@ -23,4 +23,4 @@ run(process.execPath, [
 if (!existsSync('dist')) rmSync('.cache/tsc.json', { force: true });
 run(process.execPath, ['node_modules/typescript/bin/tsc']);
 cpSync('proto', 'dist/proto', { recursive: true });
-if (existsSync('cli')) chmodSync('dist/cli/main.js', 0o755);
+chmodSync('dist/cli/main.js', 0o755);

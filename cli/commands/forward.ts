@@ -1,0 +1,51 @@
+import { Argument, type Command } from 'commander';
+import type { Client, Forward } from '../../client/index.js';
+import { formatAddress } from '../../src/net/address.js';
+import { FORWARD_FORM, parseForwardSpec, type ForwardSpec } from '../../src/spec/port-spec.js';
+import { defineCommand } from '../define-command.js';
+import { clientOptions, connectClient, type ClientFlags } from '../options/client.js';
+import { collect, nonEmpty, valueOption } from '../options/values.js';
+import { bold, dim, Output, tryLine } from '../output/output.js';
+import { probeCommand, withProtocol } from '../output/text.js';
+import { serve } from '../serve.js';
+
+interface Flags extends ClientFlags {
+  readonly via?: string;
+}
+
+export function forwardCommand(): Command {
+  return defineCommand({
+    name: 'forward',
+    summary: 'reach a service in the cluster on a local port',
+    description:
+      'Listen on LOCAL, and carry each connection to HOST:PORT in the cluster, where HOST is resolved. ' +
+      'BIND is 127.0.0.1 unless given, and LOCAL 0 takes a free port.',
+    arguments: [new Argument('<spec...>', FORWARD_FORM.syntax).argParser(collect(parseForwardSpec))],
+    options: [valueOption('--via <workload>', "dial from this workload's agent", nonEmpty), ...clientOptions()],
+    examples: [
+      ['towline forward 5432:db:5432', "reach the cluster's db on local port 5432"],
+      ['towline forward 6379:cache:6379 8125:statsd:8125/udp', 'two at once, one of them UDP'],
+      ['towline forward 9229:127.0.0.1:9229 --via orders', "reach a port on the loopback of the workload's pod"],
+    ],
+  }).action(run);
+}
+
+function run(specs: ForwardSpec[], flags: Flags): Promise<void> {
+  const output = new Output(flags);
+  const ready = async (client: Client): Promise<void> => {
+    const forwards: Forward[] = [];
+    for (const spec of specs) forwards.push(await client.forward({ ...spec, via: flags.via }));
+    announce(forwards, flags, output);
+  };
+  return serve({ output, graceMs: flags.grace, start: (signal) => connectClient(flags, output, signal), ready });
+}
+
+function announce(opened: readonly Forward[], { via }: Flags, output: Output): void {
+  const forwards = opened.map(({ protocol, address, target }) => ({ protocol, ...address, target }));
+  output.result({ event: 'ready', forwards }, [
+    bold(via === undefined ? 'Forwarding into the cluster' : `Forwarding through ${via}`),
+    ...forwards.map((it) => `  ${formatAddress(it)} -> ${withProtocol(formatAddress(it.target), it.protocol)}`),
+    ...forwards.slice(0, 1).map((first) => tryLine(probeCommand(first.protocol, first))),
+    dim('Ctrl-C stops.'),
+  ]);
+}

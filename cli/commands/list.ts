@@ -1,0 +1,51 @@
+import type { Command } from 'commander';
+import { defineCommand } from '../define-command.js';
+import {
+  managerOptions,
+  managerSettings,
+  namespaceOption,
+  outputOptions,
+  type ManagerFlags,
+  type NamespaceFlags,
+  type OutputFlags,
+} from '../options/groups.js';
+import { interceptHint, NO_WORKLOADS_HINT } from '../output/hints.js';
+import { Output } from '../output/output.js';
+import { table } from '../output/table.js';
+import { withProtocol } from '../output/text.js';
+
+type Flags = ManagerFlags & NamespaceFlags & OutputFlags;
+
+export function listCommand(): Command {
+  return defineCommand({
+    name: 'list',
+    summary: 'list the workloads that can be intercepted',
+    description: 'List the workloads that have an agent, with their app ports and who intercepts them.',
+    options: [...managerOptions(), namespaceOption('only this namespace (default: all)'), ...outputOptions()],
+    examples: [
+      ['towline list', 'every workload'],
+      ['towline list --namespace shop --json', 'one JSON line for each workload in a namespace'],
+    ],
+  }).action(run);
+}
+
+async function run(flags: Flags): Promise<void> {
+  const { listWorkloads } = await import('../../client/index.js');
+  const workloads = await listWorkloads({ ...managerSettings(flags), namespace: flags.namespace });
+  const rows = table(workloads, {
+    WORKLOAD: ({ name }) => name,
+    NAMESPACE: ({ namespace }) => namespace,
+    REPLICAS: ({ replicas }) => replicas.length,
+    'APP PORTS': ({ ports }) => ports.map((port) => withProtocol(port.appPort, port.protocol)).join(', '),
+    'INTERCEPTED BY': ({ intercepts }) =>
+      intercepts.map((it) => `${it.holder} (${withProtocol(it.appPort, it.protocol)})`).join(', '),
+  });
+  const free = workloads.find(({ intercepts }) => intercepts.length === 0);
+  const scope = flags.namespace === undefined ? '' : ` in namespace ${flags.namespace}`;
+  new Output(flags).results(
+    workloads.map((workload) => ({ event: 'workload', ...workload })),
+    workloads.length === 0
+      ? [`No workloads${scope}. ${NO_WORKLOADS_HINT}`]
+      : [...rows, ...(free ? ['', interceptHint(free)] : [])],
+  );
+}

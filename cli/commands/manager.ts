@@ -1,0 +1,68 @@
+import type { Command } from 'commander';
+import type { Manager } from '../../manager/index.js';
+import { formatAddress, parseListenAddress, type Address } from '../../src/net/address.js';
+import { DEFAULT_MANAGER } from '../../src/rpc/manager-url.js';
+import { defineCommand } from '../define-command.js';
+import { serviceOptions, serviceSettings, type ServiceFlags } from '../options/groups.js';
+import { duration, listOption, nonEmpty, valueOption } from '../options/values.js';
+import { bold, Output, tryLine } from '../output/output.js';
+import { localAddress, shellWord } from '../output/text.js';
+import { serve } from '../serve.js';
+
+interface Flags extends ServiceFlags {
+  readonly listen?: string[];
+  readonly admin?: Address;
+  readonly sessionTtl?: number;
+  readonly handshakeTimeout?: number;
+}
+
+export function managerCommand(): Command {
+  return defineCommand({
+    name: 'manager',
+    summary: 'run the manager that clients and agents dial',
+    description: 'Run the manager: it keeps sessions and intercepts, dials for clients, and joins their tunnels.',
+    options: [
+      listOption('-l, --listen <address>', `[LINK://]HOST:PORT to listen on (default: ${DEFAULT_MANAGER})`, nonEmpty),
+      valueOption('--admin <address>', '[HOST:]PORT for /healthz, /readyz and /metrics', parseListenAddress),
+      valueOption(
+        '--session-ttl <duration>',
+        'end a polling session that is silent this long (default: 15s)',
+        duration(),
+      ),
+      valueOption(
+        '--handshake-timeout <duration>',
+        'end a peer that sends no greeting this long (default: 10s)',
+        duration(),
+      ),
+      ...serviceOptions('info'),
+    ],
+    examples: [
+      ['towline manager', `listen on ${DEFAULT_MANAGER}`],
+      ['towline manager --listen 127.0.0.1:9000 --admin 9090', 'another port, with health checks and metrics'],
+    ],
+  }).action(run);
+}
+
+function run(flags: Flags): Promise<void> {
+  const output = new Output(flags);
+  return serve({ output, graceMs: flags.grace, start: () => start(flags), ready: (it) => announce(it, output) });
+}
+
+async function start(flags: Flags): Promise<Manager> {
+  const { startManager } = await import('../../manager/index.js');
+  return startManager({
+    ...(await serviceSettings(flags)),
+    listen: flags.listen,
+    admin: flags.admin,
+    sessionTtlMs: flags.sessionTtl,
+    handshakeTimeoutMs: flags.handshakeTimeout,
+  });
+}
+
+function announce({ url, urls, addresses, adminAddress }: Manager, output: Output): void {
+  output.result({ event: 'ready', urls, listen: addresses, admin: adminAddress }, [
+    bold(`Manager listening on ${urls.join(', ')}`),
+    ...(adminAddress ? [`  metrics at http://${formatAddress(localAddress(adminAddress))}/metrics`] : []),
+    tryLine(`towline status --manager ${shellWord(url)}`),
+  ]);
+}

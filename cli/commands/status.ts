@@ -1,0 +1,71 @@
+import type { Command } from 'commander';
+import type { Status } from '../../client/index.js';
+import { defineCommand } from '../define-command.js';
+import {
+  managerOptions,
+  managerSettings,
+  outputOptions,
+  type ManagerFlags,
+  type OutputFlags,
+} from '../options/groups.js';
+import { describeReplicas } from '../output/events.js';
+import { NO_WORKLOADS_HINT } from '../output/hints.js';
+import { Output, type Line } from '../output/output.js';
+import { table } from '../output/table.js';
+import { formatAge, formatBytes, withProtocol } from '../output/text.js';
+
+export function statusCommand(): Command {
+  return defineCommand({
+    name: 'status',
+    summary: "show the manager's sessions and intercepts",
+    description: 'Show who is connected to the manager, what they intercept, and the bytes that they have moved.',
+    options: [...managerOptions(), ...outputOptions()],
+    examples: [
+      ['towline status', 'as tables'],
+      ['towline status --json', 'as one JSON line'],
+    ],
+  }).action(run);
+}
+
+async function run(flags: ManagerFlags & OutputFlags): Promise<void> {
+  const { getStatus } = await import('../../client/index.js');
+  const status = await getStatus(managerSettings(flags));
+  new Output(flags).result({ event: 'status', ...status }, [
+    `Manager ${status.version}, up ${formatAge(status.since)}`,
+    '',
+    ...sessionLines(status),
+    '',
+    ...interceptLines(status),
+  ]);
+}
+
+function sessionLines({ sessions }: Status): Line[] {
+  if (sessions.length === 0) return [`No sessions. ${NO_WORKLOADS_HINT}`];
+  return table(sessions, {
+    SESSION: ({ handle }) => handle,
+    ROLE: ({ role }) => role,
+    NAME: ({ name }) => name,
+    WORKLOAD: ({ workload }) => workload,
+    NAMESPACE: ({ namespace }) => namespace,
+    AGE: ({ since }) => formatAge(since),
+    RTT: ({ roundTripMs }) => (roundTripMs === undefined ? undefined : `${roundTripMs.toFixed(1)}ms`),
+    TUNNELS: ({ tunnels }) => tunnels,
+    INGRESS: ({ ingressBytes }) => formatBytes(ingressBytes),
+    EGRESS: ({ egressBytes }) => formatBytes(egressBytes),
+  });
+}
+
+function interceptLines({ intercepts }: Status): Line[] {
+  if (intercepts.length === 0) return ['No intercepts. Start one: towline intercept WORKLOAD --port LOCAL'];
+  return table(intercepts, {
+    INTERCEPT: ({ handle }) => handle,
+    WORKLOAD: ({ workload }) => workload,
+    NAMESPACE: ({ namespace }) => namespace,
+    'APP PORT': ({ appPort, protocol }) => withProtocol(appPort, protocol),
+    HOLDER: ({ holder }) => holder,
+    'LOCAL PORT': ({ localPort }) => localPort,
+    STATE: ({ state }) => state,
+    ON: ({ replicas }) => describeReplicas(replicas),
+    AGE: ({ since }) => formatAge(since),
+  });
+}

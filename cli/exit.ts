@@ -1,0 +1,34 @@
+import { inspect } from 'node:util';
+import { toTowlineError } from '../src/errors/towline-error.js';
+import { settlesWithin } from '../src/time/abort.js';
+import { Output } from './output/output.js';
+import { printable } from './output/text.js';
+
+export const EXIT_FAILURE = 1;
+export const EXIT_USAGE = 2;
+
+/** How long a failing command waits for a slow reader of its output. */
+const FLUSH_TIMEOUT_MS = 2000;
+
+function flushed(): Promise<unknown> {
+  return Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))));
+}
+
+/** Exits once the output has been read, whatever handles are still open. */
+export function exit(code: number): void {
+  void flushed().then(() => process.exit(code));
+}
+
+/** Read from the raw arguments, because the failure may be that they could not be parsed. */
+function wantsJson(): boolean {
+  return process.argv.find((argument) => argument === '--json' || argument === '--') === '--json';
+}
+
+export function exitWithFailure(thrown: unknown): void {
+  const { code, message } = toTowlineError(thrown);
+  new Output({ json: wantsJson() }).result({ event: 'error', code, message }, []);
+  process.stderr.write(`towline: ${printable(message)}\n`);
+  if (process.env.TOWLINE_DEBUG) process.stderr.write(`${inspect(thrown)}\n`);
+  process.exitCode = code === 'invalid' ? EXIT_USAGE : EXIT_FAILURE;
+  void settlesWithin(flushed(), FLUSH_TIMEOUT_MS).then(() => process.exit());
+}

@@ -1,0 +1,9 @@
+#!/usr/bin/env node
+import { exit, exitWithFailure } from './exit.js';
+import { runProgram } from './program.js';
+
+// A reader that has gone, as with `| head -1`, is no reason to drop the connections being carried.
+for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
+process.on('uncaughtException', exitWithFailure);
+
+runProgram(process.argv.slice(2)).then(() => exit(Number(process.exitCode ?? 0)), exitWithFailure);

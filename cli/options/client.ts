@@ -1,0 +1,47 @@
+// The flags of every command that opens a client session, and the call that they feed.
+import { Option } from 'commander';
+import type { Client } from '../../client/index.js';
+import { eventReporter } from '../output/events.js';
+import type { Output } from '../output/output.js';
+import {
+  managerOptions,
+  managerSettings,
+  namespaceOption,
+  serviceOptions,
+  serviceSettings,
+  type ManagerFlags,
+  type NamespaceFlags,
+  type ServiceFlags,
+} from './groups.js';
+import { duration, nonEmpty, valueOption } from './values.js';
+
+export interface ClientFlags extends ManagerFlags, NamespaceFlags, ServiceFlags {
+  readonly clientName?: string;
+  readonly wait?: number;
+  readonly direct?: boolean;
+}
+
+export function clientOptions(): Option[] {
+  return [
+    ...managerOptions(),
+    namespaceOption(),
+    valueOption('--client-name <name>', 'the name that others see (default: USER@HOST)', nonEmpty),
+    valueOption('--wait <duration>', 'how long to wait for the manager and the workload (default: 5s)', duration(0)),
+    new Option('--direct', 'tunnel straight to agents that have --api-port'),
+    ...serviceOptions('warn'),
+  ];
+}
+
+export async function connectClient(flags: ClientFlags, output: Output, signal: AbortSignal): Promise<Client> {
+  const { connect } = await import('../../client/index.js');
+  return connect({
+    ...managerSettings(flags),
+    ...(await serviceSettings(flags)),
+    name: flags.clientName,
+    namespace: flags.namespace,
+    waitMs: flags.wait,
+    direct: flags.direct,
+    signal,
+    onEvent: eventReporter(output),
+  });
+}

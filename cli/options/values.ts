@@ -1,0 +1,65 @@
+// Readers of flag values. Each throws a TowlineError that says what would have been right.
+import { isIP } from 'node:net';
+import { Option } from 'commander';
+import { toTowlineError, TowlineError } from '../../src/errors/towline-error.js';
+import { formatDuration, parseDuration } from '../../src/time/duration.js';
+
+type Parse<T> = (text: string) => T;
+
+/** The longest whole number of days that a timer can wait. */
+const MAX_DURATION_MS = 24 * 86_400_000;
+
+/** A flag with one value. A failure names the flag, and the variable if that is where the value came from. */
+export function valueOption<T>(flags: string, description: string, parse: Parse<T>): Option {
+  const option = new Option(flags, description);
+  return option.argParser((text) => parseFor(option, text, parse));
+}
+
+/** A flag that may be repeated, and gives an array. */
+export function listOption<T>(flags: string, description: string, parse: Parse<T>): Option {
+  const option = new Option(flags, `${description}; repeat for more`);
+  return option.argParser(collect((text) => parseFor(option, text, parse)));
+}
+
+export function collect<T>(parse: Parse<T>): (text: string, earlier: T[] | undefined) => T[] {
+  return (text, earlier = []) => [...earlier, parse(text)];
+}
+
+function parseFor<T>(option: Option, text: string, parse: Parse<T>): T {
+  try {
+    // Commander takes whatever follows a flag for its value, even the next flag.
+    if (/^--[a-z]/.test(text)) throw new TowlineError('invalid', `the value is missing; put it before ${text}`);
+    return parse(text);
+  } catch (error) {
+    const fromVariable = option.envVar !== undefined && process.env[option.envVar] === text;
+    throw toTowlineError(error, fromVariable ? `${option.long} (${option.envVar})` : option.long, 'invalid');
+  }
+}
+
+export function nonEmpty(text: string): string {
+  if (text.trim() !== '') return text;
+  throw new TowlineError('invalid', 'the value is empty; give one');
+}
+
+export function ipAddress(text: string): string {
+  if (isIP(text)) return text;
+  throw new TowlineError('invalid', `"${text}" is not an IP address; give one like 10.0.0.7`);
+}
+
+export function oneOf<T extends string>(choices: readonly T[]): Parse<T> {
+  return (text) => {
+    const choice = choices.find((candidate) => candidate === text);
+    if (choice !== undefined) return choice;
+    throw new TowlineError('invalid', `"${text}" is not known; use one of ${choices.join(', ')}`);
+  };
+}
+
+/** Gives milliseconds. */
+export function duration(lowestMs = 1): Parse<number> {
+  return (text) => {
+    const ms = parseDuration(text);
+    if (ms >= lowestMs && ms <= MAX_DURATION_MS) return ms;
+    const range = `${formatDuration(lowestMs)} to ${formatDuration(MAX_DURATION_MS)}`;
+    throw new TowlineError('invalid', `"${text}" is out of range; use ${range}`);
+  };
+}

@@ -1,0 +1,48 @@
+import type { AgentEvent } from '../../agent/index.js';
+import type { ClientEvent } from '../../client/index.js';
+import type { Output } from './output.js';
+import { count, withProtocol } from './text.js';
+
+type RoleEvent = AgentEvent | ClientEvent;
+
+/** A caller that retries in a loop must not fill the screen with one complaint. */
+const REPEAT_AFTER_MS = 5000;
+
+export function describeReplicas(replicas: readonly { readonly active: boolean }[]): string {
+  const active = replicas.filter((replica) => replica.active).length;
+  const all = count(replicas.length, 'replica');
+  return active === replicas.length ? all : `${active} of ${all}`;
+}
+
+/** The line for a person, if the event deserves one. */
+function describe(event: RoleEvent, wasAway: boolean): string | undefined {
+  switch (event.event) {
+    case 'connected':
+      return wasAway ? 'Connected to the manager.' : undefined;
+    case 'reconnecting':
+      return `No connection to the manager (${event.reason}). Trying again.`;
+    case 'intercepted':
+      return `Port ${withProtocol(event.appPort, event.protocol)} now goes to ${event.client}.`;
+    case 'released':
+      return `Port ${withProtocol(event.appPort, event.protocol)} goes to the app again.`;
+    case 'dial-failed':
+      return `${withProtocol(event.target, event.protocol)}: ${event.reason}`;
+    case 'replicas':
+      return `${event.workload}: intercepting on ${describeReplicas(event.replicas)}.`;
+    default:
+      return undefined;
+  }
+}
+
+/** The `onEvent` of a role. */
+export function eventReporter(output: Output): (event: RoleEvent) => void {
+  let wasAway = false;
+  let last = { line: '', at: 0 };
+  return (event) => {
+    const line = describe(event, wasAway);
+    if (event.event === 'connected' || event.event === 'reconnecting') wasAway = event.event === 'reconnecting';
+    const isNews = line !== undefined && (line !== last.line || performance.now() - last.at > REPEAT_AFTER_MS);
+    if (isNews) last = { line, at: performance.now() };
+    output.notice(event, isNews ? line : undefined);
+  };
+}

@@ -1,0 +1,49 @@
+import { formatAddress, isWildcard, type Address, type Protocol } from '../../src/net/address.js';
+import { formatDuration } from '../../src/time/duration.js';
+
+/** Control characters, line separators, and the marks that reorder text. */
+const UNPRINTABLE = /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu;
+const BYTE_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
+
+/** Names come from the network, and must not move the cursor or forge a line. The escapes are also JSON's. */
+export function printable(text: string): string {
+  return text.replace(UNPRINTABLE, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
+}
+
+export function formatBytes(bytes: number): string {
+  const power = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), BYTE_UNITS.length - 1);
+  return `${Number((bytes / 1024 ** power).toFixed(1))} ${BYTE_UNITS[power]}`;
+}
+
+/** The time since an ISO date. Another machine's clock may be ahead, which reads as no time at all. */
+export function formatAge(since: string, nowMs = Date.now()): string {
+  const seconds = Math.floor((nowMs - Date.parse(since)) / 1000);
+  return seconds > 0 ? formatDuration(seconds * 1000) : '0s';
+}
+
+/** Marks UDP as the specs do. TCP goes without saying. */
+export function withProtocol(place: string | number, protocol: Protocol): string {
+  return protocol === 'udp' ? `${place}/udp` : `${place}`;
+}
+
+export function count(amount: number, noun: string): string {
+  return `${amount} ${noun}${amount === 1 ? '' : 's'}`;
+}
+
+/** A listener as this machine dials it. */
+export function localAddress({ host, port }: Address): Address {
+  return { host: isWildcard(host) ? '127.0.0.1' : host, port };
+}
+
+/** A command that sends something to a listener. */
+export function probeCommand(protocol: Protocol, listener: Address): string {
+  const address = localAddress(listener);
+  return protocol === 'udp'
+    ? `echo hello | nc -u -w1 ${address.host} ${address.port}`
+    : `curl ${shellWord(`http://${formatAddress(address)}/`)}`;
+}
+
+/** Quotes what a shell would not take as one plain word. */
+export function shellWord(text: string): string {
+  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}

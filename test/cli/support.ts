@@ -1,0 +1,28 @@
+import { expect } from 'vitest';
+import { createProgram } from '../../cli/program.js';
+
+/** The real program with its actions left out, for what only needs the flags read. */
+export function dryProgram() {
+  const program = createProgram();
+  for (const command of program.commands) command.action(() => {});
+  return program;
+}
+
+export function helpOf(command) {
+  let help = '';
+  command.configureOutput({ writeOut: (text) => (help += text) }).outputHelp();
+  return help;
+}
+
+/** The arguments of each line that starts with `towline`. */
+export function commandLines(text: string) {
+  return [...text.matchAll(/^ *towline (.*?)(?: +#.*)?$/gm)].map(([, line]) => line.split(/ +/));
+}
+
+/** A failure is one line on stderr, and with `--json` the same as an event. */
+export function expectFailure({ code, stderr, events }, exitCode: number, message: RegExp) {
+  expect(stderr).toMatch(/^towline: [^\n]+\n$/);
+  expect(stderr).toMatch(message);
+  expect(events.at(-1)).toMatchObject({ event: 'error', message: expect.stringMatching(message) });
+  expect(code).toBe(exitCode);
+}
