@@ -37,7 +37,7 @@ type session struct {
 
 func newSession(flags *flag.FlagSet) *session {
 	s := &session{}
-	flags.StringVar(&s.address, "manager", "", "the manager's `HOST:PORT`")
+	flags.StringVar(&s.address, "manager", "", "the manager's `[grpc://]HOST:PORT`")
 	flags.StringVar(&s.name, "name", "go-peer", "the client's name, or the agent's workload")
 	flags.StringVar(&s.namespace, "namespace", "default", "the namespace")
 	return s
@@ -55,7 +55,7 @@ func (s *session) run(
 	arrive func(context.Context) (*rpc.SessionInfo, error),
 	start func(context.Context) error,
 ) error {
-	conn, err := grpc.NewClient(s.address,
+	conn, err := grpc.NewClient(strings.TrimPrefix(s.address, "grpc://"),
 		grpc.WithNoProxy(),
 		grpc.WithTransportCredentials(insecure.NewCredentials()),
 		grpc.WithStatsHandler(otelgrpc.NewClientHandler()))
