@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { boundAddress } from '../../src/net/listen.js';
 import { deferred } from '../../src/time/deferred.js';

@@ -1,0 +1,31 @@
+import { expect, test } from 'vitest';
+import { formatManagerUrl, parseListenUrl, parseManagerUrl } from '../../src/rpc/manager-url.js';
+
+test.for([
+  ['127.0.0.1:9000', 'grpc://127.0.0.1:9000'],
+  [' localhost ', 'grpc://localhost:8081'],
+  ['GRPC://manager.example:80/', 'grpc://manager.example:80'],
+  ['tcp://[::1]:9000', 'grpc://[::1]:9000'],
+  ['grpc+tcp://10.0.0.1:1', 'grpc://10.0.0.1:1'],
+])('%j means %s', ([text, meaning]) => {
+  expect(formatManagerUrl(parseManagerUrl(text))).toBe(meaning);
+});
+
+test.for([
+  ['', /not a manager URL/],
+  ['http://host:80', /"http" is not a link; use tcp/],
+  ['quic+tcp://host:80', /"quic" is not a mux; use grpc/],
+  ['grpc://host:99999', /not a port/],
+  ['grpc://::1:80', /brackets/],
+  ['grpc://host:80?colour=red', /no option "colour"/],
+])('%j is refused', ([text, reason]) => {
+  expect(() => parseManagerUrl(text)).toThrow(reason);
+});
+
+test('a password in a mistyped URL is not repeated', () => {
+  expect(() => parseManagerUrl('grpc://dev:hunter2@host:80')).toThrow(/^not a manager URL; write it like \S+$/);
+});
+
+test('a listener with only a port is on loopback', () => {
+  expect(parseListenUrl('0')).toMatchObject({ scheme: 'tcp', host: '127.0.0.1', port: 0 });
+});
