@@ -1,7 +1,7 @@
 import { defineConfig } from 'vitest/config';
 
 // Suites that need more than Node. `.ci/run` runs them all; `npm test` runs the rest.
-const HEAVY = ['interop'];
+const HEAVY = ['interop', 'package'];
 
 const GLOBAL_SETUP = { interop: 'test/interop/build-peer.mjs' };
 
