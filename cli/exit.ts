@@ -1,3 +1,5 @@
+import { closeSync } from 'node:fs';
+import { isatty } from 'node:tty';
 import { inspect } from 'node:util';
 import { toTowlineError } from '../src/errors/towline-error.js';
 import { settlesWithin } from '../src/time/abort.js';
@@ -9,6 +11,12 @@ export const EXIT_USAGE = 2;
 
 /** How long a failing command waits for a slow reader of its output. */
 const FLUSH_TIMEOUT_MS = 2000;
+
+/** Node restores a terminal's settings at exit, and aborts if its window has been closed. It skips closed descriptors. */
+export function releaseLostTerminalAtExit(): void {
+  const terminals = [0, 1, 2].filter(isatty);
+  process.on('exit', () => terminals.filter((descriptor) => !isatty(descriptor)).forEach(closeSync));
+}
 
 function flushed(): Promise<unknown> {
   return Promise.all([process.stdout, process.stderr].map((stream) => new Promise((done) => stream.write('', done))));

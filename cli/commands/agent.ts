@@ -48,7 +48,7 @@ export function agentCommand(): Command {
       namespaceOption(),
       valueOption('--api-port <address>', '[BIND:]PORT for clients that use --direct', parsePublicListenSpec),
       valueOption('--pod-name <name>', "this replica's name (default: the host name)", nonEmpty),
-      valueOption('--pod-ip <ip>', 'the address at which clients reach --api-port', ipAddress),
+      valueOption('--pod-ip <ip>', "this replica's address (default: the one that reaches the manager)", ipAddress),
       ...serviceOptions('info'),
     ],
     examples: [

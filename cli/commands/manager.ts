@@ -1,9 +1,8 @@
 import type { Command } from 'commander';
 import type { Manager } from '../../manager/index.js';
 import { formatAddress, parseListenAddress, type Address } from '../../src/net/address.js';
-import { DEFAULT_MANAGER } from '../../src/rpc/manager-url.js';
 import { defineCommand } from '../define-command.js';
-import { serviceOptions, serviceSettings, type ServiceFlags } from '../options/groups.js';
+import { DEFAULT_MANAGER, serviceOptions, serviceSettings, type ServiceFlags } from '../options/groups.js';
 import { duration, listOption, nonEmpty, valueOption } from '../options/values.js';
 import { bold, Output, tryLine } from '../output/output.js';
 import { localAddress, shellWord } from '../output/text.js';

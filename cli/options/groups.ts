@@ -2,8 +2,10 @@
 // them under other names, the translation. Durations are in milliseconds.
 import { Option } from 'commander';
 import { createLogger, LOG_LEVELS, type Logger } from '../../src/log/logger.js';
-import { DEFAULT_MANAGER } from '../../src/rpc/manager-url.js';
 import { duration, nonEmpty, oneOf, valueOption } from './values.js';
+
+/** The library's default, stated again because importing it would load every link before `--help` could answer. */
+export const DEFAULT_MANAGER = '127.0.0.1:8081';
 
 type LogLevel = (typeof LOG_LEVELS)[number];
 

@@ -29,6 +29,8 @@ function describe(event: RoleEvent, wasAway: boolean): string | undefined {
       return `${withProtocol(event.target, event.protocol)}: ${event.reason}`;
     case 'replicas':
       return `${event.workload}: intercepting on ${describeReplicas(event.replicas)}.`;
+    case 'intercept-waiting':
+      return `${event.workload}: the intercept is waiting (${event.reason}).`;
     default:
       return undefined;
   }

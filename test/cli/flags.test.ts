@@ -1,4 +1,6 @@
 import { describe, expect, test } from 'vitest';
+import { DEFAULT_MANAGER as FLAG_DEFAULT } from '../../cli/options/groups.js';
+import { DEFAULT_MANAGER } from '../../src/rpc/manager-url.js';
 import { VERSION } from '../../src/version.js';
 import { runTowline } from '../support/towline.js';
 import { dryProgram, expectFailure } from './support.js';
@@ -33,6 +35,10 @@ describe('a bad flag names its cure', () => {
   });
 });
 
+test("the default of --manager is the library's", () => {
+  expect(FLAG_DEFAULT).toBe(DEFAULT_MANAGER);
+});
+
 describe('the process', () => {
   test('exits 2 with one line and an error event', async () => {
     expectFailure(await runTowline(['status', '--manger', 'x']), 2, /did you mean --manager\?/);
@@ -65,6 +71,8 @@ describe('the process', () => {
   test('loads no role for --help', async () => {
     const { stderr } = await runTowline(['--help'], { json: false, env: { NODE_DEBUG: 'esm' } });
     expect(stderr).toContain('dist/cli/program.js');
-    expect(stderr.match(/dist\/(manager|agent|client|demo)\/|node_modules\/(@grpc|pino|zod)/)?.[0]).toBeUndefined();
+    expect(
+      stderr.match(/dist\/(manager|agent|client|demo|src\/(link|rpc))\/|node_modules\/(@grpc|pino|zod)/)?.[0],
+    ).toBeUndefined();
   });
 });
