@@ -12,10 +12,10 @@ const isPort = (port: number): boolean => port >= 1 && port <= 65535;
 function chooseAppPort(spec: InterceptSpec, agents: AgentRecord[]): number {
   const asked = spec.containerPort || Number(spec.portIdentifier.replace(/\/(tcp|udp)$/i, '')) || 0;
   const all = agents.flatMap(({ agent }) => agent.ports);
-  // Telepresence's agents do not announce their ports, and judge for themselves.
-  if (all.length === 0) return isPort(asked) ? asked : 0;
-  const ports = all.filter(({ protocol }) => protocolNamed(protocol) === protocolNamed(spec.protocol));
   const wanted = asked || spec.targetPort;
+  // Telepresence's agents do not announce their ports. They judge for themselves, by the port's name if it has one.
+  if (all.length === 0) return isPort(wanted) && (asked || !spec.portIdentifier) ? wanted : 0;
+  const ports = all.filter(({ protocol }) => protocolNamed(protocol) === protocolNamed(spec.protocol));
   const match =
     ports.find(({ appPort }) => appPort === wanted) ?? ports.find(({ listenPort }) => listenPort === wanted);
   if (match) return match.appPort;

@@ -36,6 +36,12 @@ describe("Telepresence's stream provider as an agent, Towline's manager and inte
     expect(await whoAnswers()).toBe('app:');
   });
 
+  it('takes the local port for the app port when none is named', async () => {
+    const { app, client } = await clusterWithGoAgent();
+    const intercept = await client.intercept({ workload: WORKLOAD, ports: [{ localPort: app.port }] });
+    expect(intercept.ports).toMatchObject([{ appPort: app.port }]);
+  });
+
   it('counts each byte once, though the agent reports what the manager has piped', async () => {
     const { cluster, agent } = await interceptGoAgent('tcp', await labelledEcho('dev:'));
     const socket = await connect(agent.address);
