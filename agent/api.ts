@@ -14,16 +14,29 @@ import { acceptStream } from '../src/tunnel/open-stream.js';
 import type { Stream } from '../src/tunnel/stream.js';
 import { PRODUCT, VERSION } from '../src/version.js';
 import type { Guests } from './guests.js';
+import type { AgentOptions } from './options.js';
+
+export interface ApiOptions {
+  /** Where to take tunnels that clients make straight to this agent. By default, nowhere. */
+  readonly api?: Address;
+}
 
 export interface AgentApi {
   readonly address: Address;
+  /** The pin of its certificate, or empty if it has no TLS. */
+  readonly pin: string;
   stopListening(): void;
   close(): Promise<void>;
 }
 
 export type CreateDialer = (stream: Stream, probes?: Pick<DialerOptions, 'sent' | 'received'>) => Endpoint;
 
-export async function startApi(address: Address, guests: Guests, createDialer: CreateDialer): Promise<AgentApi> {
+export async function startApi(
+  address: Address,
+  options: AgentOptions,
+  guests: Guests,
+  createDialer: CreateDialer,
+): Promise<AgentApi> {
   async function serveTunnel(channel: Channel, { token }: Caller): Promise<void> {
     let accepted: Stream | undefined;
     try {
@@ -38,7 +51,7 @@ export async function startApi(address: Address, guests: Guests, createDialer: C
     }
   }
 
-  const server = new RpcServer();
+  const server = new RpcServer({ ...options, onRefusal: undefined });
   server.unary(AgentService.Version, () => ({ name: PRODUCT, version: `v${VERSION}` }));
   server.channel(AgentService.Tunnel.path, (channel, caller) => void serveTunnel(channel, caller));
   server.watch(AgentService.WatchDial, async ({ sessionId }, { token, peer, signal }) => {
@@ -52,5 +65,5 @@ export async function startApi(address: Address, guests: Guests, createDialer: C
   });
   const url = { ...address, scheme: 'tcp', options: new URLSearchParams() };
   const listener = await listenForLinks(url, { onLink: (link) => server.serve(link) });
-  return { address: listener.address, stopListening: () => listener.close(), close: () => server.close() };
+  return { address: listener.address, pin: '', stopListening: () => listener.close(), close: () => server.close() };
 }

@@ -53,7 +53,8 @@ export async function startAgent(options: AgentOptions): Promise<Agent> {
   let api: AgentApi | undefined;
   try {
     for (const port of options.ports) ports.push(await ServedPort.listen(port, { ...options, logger, connections }));
-    if (options.api) api = await (await import('./api.js')).startApi(options.api, guests, createDialer);
+    if (options.api)
+      api = await (await import('./api.js')).startApi(options.api, { ...options, logger }, guests, createDialer);
   } catch (error) {
     for (const port of ports) port.stopListening();
     for (const port of ports) port.resetCallers();
@@ -63,11 +64,13 @@ export async function startAgent(options: AgentOptions): Promise<Agent> {
   const level = new LevelOverride(logger);
   const keeper = new SessionKeeper({
     url,
+    token: options.token,
+    tls: options.tls,
     logger,
     onEvent: options.onEvent,
     arrive: (connection, instance) =>
       connection.unary(ManagerService.ArriveAsAgent, {
-        ...agentInfo(options, ports, api?.address, connection),
+        ...agentInfo(options, ports, api, connection),
         instance,
       }),
     work(session) {

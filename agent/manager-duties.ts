@@ -2,7 +2,7 @@
 import { hostname } from 'node:os';
 import { lookupRecords } from '../src/dns/lookup.js';
 import type { LevelOverride } from '../src/log/level-override.js';
-import { canonicalIp, isLoopback, isWildcard, type Address } from '../src/net/address.js';
+import { canonicalIp, isLoopback, isWildcard } from '../src/net/address.js';
 import type { Connection } from '../src/rpc/connection.js';
 import type { AgentInfo } from '../src/rpc/messages.js';
 import { ManagerService } from '../src/rpc/services.js';
@@ -10,13 +10,14 @@ import { DEFAULT_NAMESPACE } from '../src/session/names.js';
 import type { ManagerSession } from '../src/session/session-keeper.js';
 import { ignore } from '../src/time/abort.js';
 import { PRODUCT, VERSION } from '../src/version.js';
+import type { AgentApi } from './api.js';
 import type { AgentOptions } from './options.js';
 import type { ServedPort } from './served-port.js';
 
 export function agentInfo(
   options: AgentOptions,
   ports: ServedPort[],
-  api: Address | undefined,
+  api: AgentApi | undefined,
   { link }: Connection,
 ): Omit<AgentInfo, 'instance'> {
   const ownIp = link.local && !isLoopback(link.local.host) ? canonicalIp(link.local.host) : '';
@@ -33,9 +34,9 @@ export function agentInfo(
       listenPort: address.port,
       appPort,
     })),
-    apiPort: api?.port ?? 0,
-    apiHost: api && !isWildcard(api.host) ? api.host : '',
-    apiPin: '',
+    apiPort: api?.address.port ?? 0,
+    apiHost: api && !isWildcard(api.address.host) ? api.address.host : '',
+    apiPin: api?.pin ?? '',
   };
 }
 

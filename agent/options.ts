@@ -1,8 +1,12 @@
 import { TowlineError } from '../src/errors/towline-error.js';
+import type { LimitOptions } from '../src/limits/options.js';
 import type { Logger } from '../src/log/logger.js';
 import { isLoopback, isWildcard, parsePort, type Address, type Protocol } from '../src/net/address.js';
+import type { DialRuleOptions } from '../src/rules/dial-rules.js';
+import type { ManagerAccess } from '../src/session/manager-access.js';
 import type { SessionEvent } from '../src/session/session-keeper.js';
 import type { TtlOptions } from '../src/session/ttl.js';
+import type { ApiOptions } from './api.js';
 
 export interface AgentPort {
   readonly protocol: Protocol;
@@ -17,15 +21,11 @@ export type AgentEvent =
   | { readonly event: 'intercepted'; readonly protocol: Protocol; readonly appPort: number; readonly client: string }
   | { readonly event: 'released'; readonly protocol: Protocol; readonly appPort: number };
 
-export interface AgentOptions extends TtlOptions {
-  /** The manager's URL. */
-  readonly manager: string;
+export interface AgentOptions extends ManagerAccess, ApiOptions, TtlOptions, LimitOptions, DialRuleOptions {
   /** The workload. All its replicas give the same name. */
   readonly name: string;
   readonly namespace?: string;
   readonly ports: readonly AgentPort[];
-  /** Where to take tunnels that clients make straight to this agent. By default, nowhere. */
-  readonly api?: Address;
   /** By default, the host name. */
   readonly podName?: string;
   /** A client's dials to this address are made by this agent. By default, its address as it reaches the manager. */

@@ -5,15 +5,17 @@ import { agentCommand } from './commands/agent.js';
 import { demoCommand } from './commands/demo.js';
 import { forwardCommand } from './commands/forward.js';
 import { interceptCommand } from './commands/intercept.js';
+import { kickCommand } from './commands/kick.js';
 import { listCommand } from './commands/list.js';
 import { managerCommand } from './commands/manager.js';
 import { statusCommand } from './commands/status.js';
+import { tokenCommand } from './commands/token.js';
 import { examplesHelp } from './define-command.js';
 
 /** A command's file imports its role only inside the action, which keeps `--help` and a bad flag quick. */
 const COMMAND_GROUPS: Record<string, (() => Command)[]> = {
-  'On your laptop:': [demoCommand, interceptCommand, forwardCommand, listCommand, statusCommand],
-  'In the cluster:': [managerCommand, agentCommand],
+  'On your laptop:': [demoCommand, interceptCommand, forwardCommand, listCommand, statusCommand, kickCommand],
+  'In the cluster:': [managerCommand, agentCommand, tokenCommand],
 };
 
 /** Commander's complaint as one line that ends with what to do. */

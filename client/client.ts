@@ -64,8 +64,11 @@ class ConnectedClient implements Client {
     let hasConnected = false;
     const keeper = new SessionKeeper({
       url,
+      token: options.token,
+      tls: options.tls,
       logger,
       isFinal,
+      onKicked: (name, reason) => this.#intercepts.forEach((intercept) => intercept.kicked(name, reason)),
       // Until the first session, `connect` itself tells what is wrong.
       onEvent: (event) => (hasConnected ||= event.event === 'connected') && options.onEvent?.(event),
       arrive: (connection, instance) =>

@@ -38,6 +38,8 @@ export interface Intercept {
   readonly ports: readonly InterceptedPort[];
   /** As they are now. Empty while there is no session. */
   readonly replicas: readonly Replica[];
+  /** Resolves when it has ended: with the reason, if someone else ended it. */
+  readonly closed: Promise<TowlineError | undefined>;
   /** Gives the ports back to the app. Open connections go on until they are quiet. */
   close(): Promise<void>;
 }
@@ -76,6 +78,10 @@ export class HeldIntercept implements Intercept {
 
   get ports(): InterceptedPort[] {
     return this.#claims.map(({ port }) => port);
+  }
+
+  get closed(): Promise<TowlineError | undefined> {
+    return whenAborted(this.signal).then((reason) => (reason.code === 'aborted' ? undefined : reason));
   }
 
   get signal(): AbortSignal {
@@ -117,6 +123,13 @@ export class HeldIntercept implements Intercept {
       this.#wasActive = true;
       this.#active.resolve();
     }
+  }
+
+  /** If one port is kicked, all go. */
+  kicked(name: string, reason: TowlineError): void {
+    if (!this.#claims.some((claim) => claim.name === name)) return;
+    this.#scope.abort(reason);
+    void this.close();
   }
 
   async close(): Promise<void> {

@@ -1,19 +1,18 @@
 import type { ErrorCode } from '../src/errors/towline-error.js';
+import type { LimitOptions } from '../src/limits/options.js';
 import type { Logger } from '../src/log/logger.js';
 import type { Protocol } from '../src/net/address.js';
+import type { ManagerAccess as Access } from '../src/session/manager-access.js';
 import type { SessionEvent } from '../src/session/session-keeper.js';
 import type { TtlOptions } from '../src/session/ttl.js';
 
 export const DEFAULT_WAIT_MS = 5000;
 
-/** How to reach a manager. */
-export interface ManagerAccess {
-  /** The manager's URL. */
-  readonly manager: string;
+export interface ManagerAccess extends Access {
   readonly signal?: AbortSignal;
 }
 
-export interface ClientOptions extends ManagerAccess, TtlOptions {
+export interface ClientOptions extends ManagerAccess, TtlOptions, LimitOptions {
   /** What others see you as. By default `user@host`. */
   readonly name?: string;
   readonly namespace?: string;

@@ -2,11 +2,15 @@ import { TowlineError } from '../src/errors/towline-error.js';
 import type { Heartbeat, Notice } from '../src/rpc/messages.js';
 import type { Call } from '../src/rpc/server-calls.js';
 import { SilenceWatch } from '../src/session/silence.js';
-import { abortReason, onAbort } from '../src/time/abort.js';
+import { abortReason, onAbort, settlesWithin } from '../src/time/abort.js';
 import { AsyncQueue } from '../src/time/async-queue.js';
+import { Changes } from '../src/time/changes.js';
 import { formatDuration } from '../src/time/duration.js';
 
-const MAX_UNSENT_NOTICES = 64;
+const MAX_UNSENT_NOTICES = 512;
+/** Beyond the round trip, how long a living peer may take to answer a probe. */
+const PROBE_PATIENCE_MS = 750;
+const MAX_PROBE_WAIT_MS = 3000;
 
 /** The manager's end of an Attach call: it answers heartbeats, and tells when the peer is lost. */
 export class Attachment {
@@ -14,6 +18,7 @@ export class Attachment {
   /** As the peer last measured it. */
   roundTripMs = 0;
   readonly #silence: SilenceWatch;
+  readonly #heartbeats = new Changes();
 
   constructor(
     private readonly call: Call,
@@ -43,12 +48,28 @@ export class Attachment {
         const { sentAtMs, roundTripMs } = next.value;
         if (Number.isFinite(roundTripMs)) this.roundTripMs = roundTripMs;
         this.#silence.heartbeat();
+        this.#heartbeats.notify();
         this.notices.push({ echoMs: sentAtMs });
       }
     } catch {
       // A broken call ends the session just as a finished one does.
     }
     this.onLost(this.call.peer.pipe.failure ?? new TowlineError('unavailable', 'the peer left'));
+  }
+
+  /** Whether anything comes from the peer soon after it is asked for a heartbeat. */
+  async answersProbe(): Promise<boolean> {
+    const askedAt = performance.now();
+    this.notices.push({ probe: true });
+    await settlesWithin(
+      this.#heartbeats.next(this.call.signal),
+      Math.min(2 * this.roundTripMs + PROBE_PATIENCE_MS, MAX_PROBE_WAIT_MS),
+    );
+    return !this.call.signal.aborted && this.call.peer.pipe.lastHeardAt > askedAt;
+  }
+
+  announceKick(name: string, reason: string): void {
+    this.notices.push({ kicked: { name, reason } });
   }
 
   announceDraining(): void {

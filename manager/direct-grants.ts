@@ -3,19 +3,19 @@ import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
 import { TowlineError } from '../src/errors/towline-error.js';
 import type { RpcServer } from '../src/rpc/server.js';
 import { ControlService as Service } from '../src/rpc/services.js';
-import { checkName } from '../src/session/names.js';
 import { whenAborted } from '../src/time/abort.js';
+import { unknownSession } from './sessions.js';
 import type { ManagerState } from './state.js';
 import { requireAgents } from './workloads.js';
 
-export function serveDirectGrants(server: RpcServer, { sessions, registry }: ManagerState): void {
+export function serveDirectGrants(server: RpcServer, { access, sessions, registry }: ManagerState): void {
   const key = randomBytes(32);
   const ticketFor = (clientId: string, agentId: string): string =>
     createHmac('sha256', key).update(`${clientId} ${agentId}`).digest('base64url');
 
-  server.unary(Service.GrantDirect, ({ sessionId, workload }) => {
-    const client = sessions.require(sessionId, 'client');
-    const agents = requireAgents(registry, client.record.namespace, checkName('workload', workload));
+  server.unary(Service.GrantDirect, ({ sessionId, workload }, call) => {
+    const client = sessions.require(sessionId, call, 'client');
+    const agents = requireAgents(registry, client.identity, client.record.namespace, workload);
     const grants = agents
       .filter(({ agent }) => agent.apiPort > 0)
       .map(({ id, agent }) => ({
@@ -30,11 +30,12 @@ export function serveDirectGrants(server: RpcServer, { sessions, registry }: Man
   });
 
   server.watch(Service.WatchGrant, ({ agentSessionId, clientSessionId, ticket }, call) => {
-    const agent = sessions.require(agentSessionId, 'agent');
-    const client = sessions.require(clientSessionId, 'client');
+    const agent = sessions.require(agentSessionId, call, 'agent');
+    const client = sessions.find(clientSessionId);
+    if (!client || client.record.agent) throw unknownSession();
     const [shown, right] = [Buffer.from(ticket), Buffer.from(ticketFor(client.id, agent.id))];
-    // Telepresence's client has no ticket, only its session.
-    if (ticket && !(shown.length === right.length && timingSafeEqual(shown, right))) {
+    // Telepresence's client has no ticket, only its session, which will do where there are no tokens.
+    if ((ticket || access.hasTokens) && !(shown.length === right.length && timingSafeEqual(shown, right))) {
       throw new TowlineError('unauthenticated', 'the ticket is not for this client and agent');
     }
     return client.whileAlive(call.signal, async function* (signal) {

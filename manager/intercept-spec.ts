@@ -2,8 +2,9 @@
 import { isIP } from 'node:net';
 import { TowlineError } from '../src/errors/towline-error.js';
 import type { InterceptSpec } from '../src/rpc/messages.js';
-import { checkName, label, listNames, protocolNamed } from '../src/session/names.js';
-import type { AgentRecord, Registry, SessionRecord } from './registry.js';
+import { label, listNames, protocolNamed } from '../src/session/names.js';
+import type { LiveSession } from './live-session.js';
+import type { AgentRecord, Registry } from './registry.js';
 import { requireAgents } from './workloads.js';
 
 const isPort = (port: number): boolean => port >= 1 && port <= 65535;
@@ -27,18 +28,19 @@ function chooseAppPort(spec: InterceptSpec, agents: AgentRecord[]): number {
   throw new TowlineError('invalid', `${spec.agent} ${problem}; use --port LOCAL:APP with one of ${choices}`);
 }
 
-export function completeSpec(spec: InterceptSpec | null, client: SessionRecord, registry: Registry): InterceptSpec {
+export function completeSpec(spec: InterceptSpec | null, session: LiveSession, registry: Registry): InterceptSpec {
+  const client = session.record;
   if (!spec?.name || spec.name !== label(spec.name)) throw new TowlineError('invalid', 'an intercept needs a name');
   if (!isPort(spec.targetPort)) throw new TowlineError('invalid', 'an intercept needs a target port from 1 to 65535');
   if (spec.targetHost && !isIP(spec.targetHost)) throw new TowlineError('invalid', 'the target host is not an IP');
   if (!/^(tcp|udp)?$/i.test(spec.protocol)) throw new TowlineError('invalid', 'the protocol is TCP or UDP');
   if (!/^(tcp)?$/.test(spec.mechanism)) throw new TowlineError('unsupported', 'the only mechanism is "tcp"');
-  const namespace = checkName('namespace', spec.namespace || client.namespace);
-  const agents = requireAgents(registry, namespace, checkName('workload', spec.agent));
+  const namespace = spec.namespace || client.namespace;
+  const agents = requireAgents(registry, session.identity, namespace, spec.agent);
   return {
     ...spec,
     namespace,
-    client: client.name,
+    client: client.user && client.user !== client.name ? `${client.user} (${client.name})` : client.name,
     mechanism: 'tcp',
     targetHost: spec.targetHost || '127.0.0.1',
     protocol: protocolNamed(spec.protocol).toUpperCase(),

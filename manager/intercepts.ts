@@ -1,23 +1,33 @@
 import { TowlineError } from '../src/errors/towline-error.js';
+import { requireRoom, type Limits } from '../src/limits/limits.js';
+import { audit } from '../src/log/audit.js';
 import type { Logger } from '../src/log/logger.js';
 import type { InterceptInfo, InterceptSpec } from '../src/rpc/messages.js';
 import { label } from '../src/session/names.js';
+import { onAbort } from '../src/time/abort.js';
 import { claimOf, completeSpec, describePort } from './intercept-spec.js';
 import { serves, viewForAgent, viewForClient } from './intercept-view.js';
 import type { LiveSession } from './live-session.js';
 import type { InterceptRecord, Registry, Review, SessionRecord } from './registry.js';
-import { newHandle } from './sessions.js';
+import { newHandle, type Sessions } from './sessions.js';
 import { isAgent } from './workloads.js';
 
 /** Creates, reviews and removes intercepts. */
 export class Intercepts {
+  /** For each intercept whose end is yet to be logged, the function that stops watching its session. */
+  readonly #unaudited = new Map<string, () => void>();
+
   constructor(
     private readonly registry: Registry,
+    private readonly sessions: Sessions,
+    private readonly limits: Limits,
     private readonly logger: Logger,
   ) {}
 
   async create(client: LiveSession, asked: InterceptSpec | null): Promise<InterceptInfo> {
-    const spec = completeSpec(asked, client.record, this.registry);
+    const spec = completeSpec(asked, client, this.registry);
+    const held = [...this.registry.intercepts()].filter(({ sessionId }) => sessionId === client.id);
+    requireRoom(this.limits, 'maxIntercepts', held.length);
     const intercept: InterceptRecord = {
       id: `${client.id}:${spec.name}`,
       handle: newHandle(),
@@ -27,9 +37,12 @@ export class Intercepts {
       sinceMs: Date.now(),
       reviews: {},
     };
-    const holder = await this.registry.claim(intercept);
+    let holder = await this.registry.claim(intercept);
+    if (await this.#endIfStale(holder, client)) holder = await this.registry.claim(intercept);
     if (holder.handle !== intercept.handle) throw conflictWith(holder, client);
-    this.logger.info(describeIntercept(intercept), 'intercept began');
+    audit(this.logger, 'intercept-began', describeIntercept(intercept));
+    const ended = (): void => this.#auditEnd(intercept, 'its session ended');
+    this.#unaudited.set(intercept.handle, onAbort(client.signal, ended));
     return viewForClient(intercept, this.registry);
   }
 
@@ -42,7 +55,7 @@ export class Intercepts {
   }
 
   async end(intercept: InterceptRecord, reason: string): Promise<void> {
-    this.logger.info({ ...describeIntercept(intercept), reason }, 'intercept ended');
+    this.#auditEnd(intercept, reason);
     await this.registry.removeIntercept(intercept.id);
   }
 
@@ -63,6 +76,22 @@ export class Intercepts {
       : all.filter(({ sessionId }) => sessionId === viewer.id).map((own) => viewForClient(own, this.registry));
   }
 
+  #auditEnd(intercept: InterceptRecord, reason: string): void {
+    this.#unaudited.get(intercept.handle)?.();
+    this.#unaudited.delete(intercept.handle);
+    audit(this.logger, 'intercept-ended', { ...describeIntercept(intercept), reason });
+  }
+
+  /** Someone who comes back need not wait for their earlier session to time out. One that still answers is left. */
+  async #endIfStale(held: InterceptRecord, asker: LiveSession): Promise<boolean> {
+    const holder = this.sessions.find(held.sessionId);
+    const ownerOf = ({ user, name }: SessionRecord): string => user || name;
+    if (!holder || holder === asker || ownerOf(holder.record) !== ownerOf(asker.record)) return false;
+    if (!holder.attachment || (await holder.attachment.answersProbe())) return false;
+    await this.sessions.end(holder, new TowlineError('unavailable', 'it was silent, and its owner came back'));
+    return true;
+  }
+
   #require(client: LiveSession, name: string): InterceptRecord {
     const intercept = this.registry.intercept(`${client.id}:${name}`);
     if (!intercept) throw new TowlineError('not-found', `this session has no intercept "${label(name)}"`);
@@ -73,7 +102,10 @@ export class Intercepts {
 function conflictWith(holder: InterceptRecord, asker: LiveSession): TowlineError {
   const port = describePort(holder.spec);
   if (holder.sessionId === asker.id) return new TowlineError('conflict', `you already intercept ${port}; name it once`);
-  return new TowlineError('conflict', `${port} is intercepted by ${holder.spec.client}; ask them to stop`);
+  return new TowlineError(
+    'conflict',
+    `${port} is intercepted by ${holder.spec.client}; ask them to stop, or run \`towline kick ${holder.handle}\``,
+  );
 }
 
 function describeIntercept({ handle, spec }: InterceptRecord): object {

@@ -1,4 +1,6 @@
+import type { Identity } from '../src/auth/identity.js';
 import type { TowlineError } from '../src/errors/towline-error.js';
+import type { Limits } from '../src/limits/limits.js';
 import { StreamSet } from '../src/session/stream-set.js';
 import { Switchboard } from '../src/session/switchboard.js';
 import { childScope } from '../src/time/scope.js';
@@ -9,7 +11,7 @@ import type { SessionRecord } from './registry.js';
 
 /** The part of a session that lives in this process: its calls, tunnels and counters. */
 export class LiveSession {
-  readonly switchboard = new Switchboard();
+  readonly switchboard: Switchboard;
   readonly streams = new StreamSet();
   readonly bytes = streamMetrics();
   /** Set while the peer's Attach call is open. */
@@ -19,9 +21,12 @@ export class LiveSession {
 
   constructor(
     readonly record: SessionRecord,
+    readonly identity: Identity,
+    limits: Limits,
     ttlMs: number,
     onExpired: () => void,
   ) {
+    this.switchboard = new Switchboard(limits);
     this.#expiry = setTimeout(() => this.attachment ?? onExpired(), ttlMs);
   }
 

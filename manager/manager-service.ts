@@ -5,8 +5,9 @@ import type { RpcServer } from '../src/rpc/server.js';
 import { ManagerService as Service } from '../src/rpc/services.js';
 import { Changes } from '../src/time/changes.js';
 import { PRODUCT, VERSION } from '../src/version.js';
+import { unknownSession } from './sessions.js';
 import type { ManagerState } from './state.js';
-import { allAgents } from './workloads.js';
+import { agentsVisibleTo } from './workloads.js';
 
 export function serveManager(server: RpcServer, state: ManagerState): void {
   server.unary(Service.Version, () => ({ name: PRODUCT, version: `v${VERSION}` }));
@@ -24,80 +25,91 @@ function serveSessions(server: RpcServer, { sessions, registry, changes }: Manag
   server.unary(Service.ArriveAsAgent, async (info, call) => ({
     sessionId: (await sessions.arriveAsAgent(info, call)).id,
   }));
-  server.unary(Service.Remain, ({ session }) => {
-    sessions.require(session?.sessionId).remain();
+  server.unary(Service.Remain, ({ session }, call) => {
+    sessions.require(session?.sessionId, call).remain();
     return {};
   });
-  server.unary(Service.Depart, async ({ sessionId }) => {
-    await sessions.end(sessions.require(sessionId), new TowlineError('aborted', 'the session has departed'));
+  server.unary(Service.Depart, async ({ sessionId }, call) => {
+    await sessions.end(sessions.require(sessionId, call), new TowlineError('aborted', 'the session has departed'));
     return {};
   });
   server.watch(Service.WatchAgents, ({ sessionId }, call) => {
-    const session = sessions.require(sessionId);
+    const session = sessions.require(sessionId, call);
     const inNamespace = (): object[] =>
-      allAgents(registry).flatMap(({ agent }) => (agent.namespace === session.record.namespace ? [agent] : []));
+      agentsVisibleTo(registry, session.identity).flatMap(({ agent }) =>
+        agent.namespace === session.record.namespace ? [agent] : [],
+      );
     return session.whileAlive(call.signal, (signal) => changes.follow(() => ({ agents: inNamespace() }), signal));
   });
 }
 
-function serveTunnels(server: RpcServer, { sessions, router, traffic }: ManagerState): void {
-  server.channel(Service.Tunnel.path, (channel) => void router.accept(channel));
-  server.watch(Service.WatchDial, ({ sessionId }, call) => sessions.require(sessionId).switchboard.watch(call.signal));
-  server.unary(Service.ReportMetrics, ({ clientSessionId, ingressBytes, egressBytes }) => {
-    traffic.report(sessions.findRecent(clientSessionId), { ingress: ingressBytes, egress: egressBytes });
+function serveTunnels(server: RpcServer, { access, sessions, router, traffic }: ManagerState): void {
+  server.channel(Service.Tunnel.path, (channel, caller) => void router.accept(channel, caller));
+  server.watch(Service.WatchDial, ({ sessionId }, call) =>
+    sessions.require(sessionId, call).switchboard.watch(call.signal),
+  );
+  server.unary(Service.ReportMetrics, ({ clientSessionId, ingressBytes, egressBytes }, call) => {
+    access.identify(call, 'agent');
+    const client = sessions.findRecent(clientSessionId);
+    if (!client) throw unknownSession();
+    traffic.report(client, { ingress: ingressBytes, egress: egressBytes });
     return {};
   });
 }
 
 function serveIntercepts(server: RpcServer, { sessions, intercepts, changes }: ManagerState): void {
-  server.unary(Service.CreateIntercept, ({ session, interceptSpec }) =>
-    intercepts.create(sessions.require(session?.sessionId, 'client'), interceptSpec),
+  server.unary(Service.CreateIntercept, ({ session, interceptSpec }, call) =>
+    intercepts.create(sessions.require(session?.sessionId, call, 'client'), interceptSpec),
   );
-  server.unary(Service.GetIntercept, ({ session, name }) =>
-    intercepts.get(sessions.require(session?.sessionId, 'client'), name),
+  server.unary(Service.GetIntercept, ({ session, name }, call) =>
+    intercepts.get(sessions.require(session?.sessionId, call, 'client'), name),
   );
-  server.unary(Service.RemoveIntercept, async ({ session, name }) => {
-    await intercepts.remove(sessions.require(session?.sessionId, 'client'), name);
+  server.unary(Service.RemoveIntercept, async ({ session, name }, call) => {
+    await intercepts.remove(sessions.require(session?.sessionId, call, 'client'), name);
     return {};
   });
-  server.unary(Service.ReviewIntercept, async (review) => {
-    await intercepts.review(sessions.require(review.session?.sessionId, 'agent'), review.id, review);
+  server.unary(Service.ReviewIntercept, async (review, call) => {
+    await intercepts.review(sessions.require(review.session?.sessionId, call, 'agent'), review.id, review);
     return {};
   });
   server.watch(Service.WatchIntercepts, ({ sessionId }, call) => {
-    const session = sessions.require(sessionId);
+    const session = sessions.require(sessionId, call);
     const snapshot = (): object => ({ intercepts: intercepts.visibleTo(session.record) });
     return session.whileAlive(call.signal, (signal) => changes.follow(snapshot, signal));
   });
 }
 
 function serveDns(server: RpcServer, { sessions, dns }: ManagerState): void {
-  server.unary(Service.LookupDNS, (request) => dns.lookup(sessions.require(request.session?.sessionId), request));
+  server.unary(Service.LookupDNS, (request, call) =>
+    dns.lookup(sessions.require(request.session?.sessionId, call), request),
+  );
   server.watch(Service.WatchLookupDNS, ({ sessionId }, call) => {
-    const agent = sessions.require(sessionId, 'agent');
+    const agent = sessions.require(sessionId, call, 'agent');
     return agent.whileAlive(call.signal, (signal) => dns.watch(agent, signal));
   });
-  server.unary(Service.AgentLookupDNSResponse, ({ session, request, response }) => {
-    const agent = sessions.require(session?.sessionId, 'agent');
+  server.unary(Service.AgentLookupDNSResponse, ({ session, request, response }, call) => {
+    const agent = sessions.require(session?.sessionId, call, 'agent');
     if (request && response) dns.takeAnswer(agent, request, response);
     return {};
   });
 }
 
-function serveLogLevel(server: RpcServer, { logger }: ManagerState): void {
+function serveLogLevel(server: RpcServer, { access, logger }: ManagerState): void {
   const override = new LevelOverride(logger);
   const changes = new Changes();
   let latest: { request: LevelRequest; serial: number } | undefined;
-  server.unary(Service.SetLogLevel, (request) => {
+  server.unary(Service.SetLogLevel, (request, call) => {
+    access.identify(call, 'admin');
     override.apply(request);
     latest = { request, serial: (latest?.serial ?? 0) + 1 };
     changes.notify();
     return {};
   });
-  server.watch(Service.WatchLogLevel, (_, { signal }) => {
+  server.watch(Service.WatchLogLevel, (_, call) => {
+    access.identify(call);
     const before = latest;
     return (async function* () {
-      for await (const set of changes.follow(() => latest, signal)) if (set && set !== before) yield set.request;
+      for await (const set of changes.follow(() => latest, call.signal)) if (set && set !== before) yield set.request;
     })();
   });
 }

@@ -7,6 +7,8 @@ export interface SessionRecord {
   readonly handle: string;
   /** The client's name, or the agent's pod. */
   readonly name: string;
+  /** The user of its token, or empty. */
+  readonly user: string;
   readonly namespace: string;
   readonly product: string;
   readonly version: string;

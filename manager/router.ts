@@ -1,7 +1,11 @@
+import { inScope } from '../src/auth/identity.js';
 import { toTowlineError, TowlineError } from '../src/errors/towline-error.js';
+import { auditRefusal } from '../src/log/audit.js';
 import type { Logger } from '../src/log/logger.js';
+import type { Address } from '../src/net/address.js';
 import { resolveWithSystem } from '../src/net/connect.js';
-import { checkName, protocolNamed } from '../src/session/names.js';
+import type { Caller } from '../src/rpc/peer.js';
+import { protocolNamed } from '../src/session/names.js';
 import { OpenWork } from '../src/session/open-work.js';
 import { dialerTtlOf, type TtlOptions } from '../src/session/ttl.js';
 import { withDeadline } from '../src/time/scope.js';
@@ -33,6 +37,8 @@ export interface RouterOptions extends TtlOptions {
 /** Decides where each tunnel goes: to a dial of the manager's own, to an agent, or to a client that intercepts. */
 export class Router {
   readonly tunnels = new OpenWork();
+  /** Where this manager listens. */
+  readonly ownAddresses: Address[] = [];
   #agentsByPodIp = new Map<string, string>();
   #turn = 0;
 
@@ -43,17 +49,18 @@ export class Router {
     });
   }
 
-  async accept(channel: Channel): Promise<void> {
+  async accept(channel: Channel, caller: Caller): Promise<void> {
     const { sessions, handshakeTimeoutMs, logger } = this.options;
     let stream: Stream | undefined;
     try {
-      stream = await acceptStream(channel, { handshakeTimeoutMs, admit: (info) => sessions.require(info.sessionId) });
-      const session = sessions.require(stream.sessionId);
+      let session!: LiveSession;
+      const admit = ({ sessionId }: StreamInfo): void => void (session = sessions.require(sessionId, caller));
+      stream = await acceptStream(channel, { handshakeTimeoutMs, admit });
       if (!session.switchboard.takeAnswer(stream)) this.tunnels.track(this.#serve(session, stream));
     } catch (cause) {
       const error = toTowlineError(cause);
       stream?.refuse(error);
-      logger.debug({ code: error.code, reason: error.message }, 'tunnel refused');
+      if (!caller.peer.signal.aborted) auditRefusal(logger, error, { call: 'Tunnel', remote: caller.peer.remote });
     }
   }
 
@@ -88,11 +95,12 @@ export class Router {
   #agentFor(client: LiveSession, { id, extensions: { via, host } }: Stream): LiveSession | undefined {
     const { registry, sessions } = this.options;
     if (via) {
-      const replicas = requireAgents(registry, client.record.namespace, checkName('workload', via));
+      const replicas = requireAgents(registry, client.identity, client.record.namespace, via);
       return sessions.find(replicas[this.#turn++ % replicas.length]?.id ?? '');
     }
     if (host || this.#agentsByPodIp.size === 0) return undefined;
-    return sessions.find(this.#agentsByPodIp.get(ConnID.destination(id).host) ?? '');
+    const agent = sessions.find(this.#agentsByPodIp.get(ConnID.destination(id).host) ?? '');
+    return agent && inScope(client.identity, agent.record.namespace, agent.record.agent?.name) ? agent : undefined;
   }
 
   async #toClient(session: LiveSession, agent: AgentRecord, stream: Stream): Promise<void> {

@@ -1,12 +1,16 @@
 import { createHash, randomBytes, randomUUID } from 'node:crypto';
 import { isIP } from 'node:net';
+import type { Identity } from '../src/auth/identity.js';
 import { TowlineError } from '../src/errors/towline-error.js';
+import { requireRoom, type Limits } from '../src/limits/limits.js';
+import { audit } from '../src/log/audit.js';
 import type { Logger } from '../src/log/logger.js';
 import { canonicalIp } from '../src/net/address.js';
 import type { AgentInfo, ClientInfo } from '../src/rpc/messages.js';
 import type { Caller } from '../src/rpc/peer.js';
 import { checkName, DEFAULT_NAMESPACE, label } from '../src/session/names.js';
 import { formatDuration } from '../src/time/duration.js';
+import { requireScope, type Access } from './access.js';
 import { LiveSession } from './live-session.js';
 import type { Registry, SessionRecord } from './registry.js';
 
@@ -18,9 +22,12 @@ const KEPT_ENDED_SESSIONS = 256;
 export type Role = 'client' | 'agent';
 
 export const roleOf = (record: SessionRecord): Role => (record.agent ? 'agent' : 'client');
+export const unknownSession = (): TowlineError =>
+  new TowlineError('not-found', 'unknown session; arrive again to get a new one');
 export const newHandle = (): string => randomBytes(4).toString('hex');
 
-export interface SessionsOptions {
+export interface SessionsOptions extends Limits {
+  readonly access: Access;
   readonly registry: Registry;
   readonly logger: Logger;
   readonly sessionTtlMs?: number;
@@ -48,26 +55,31 @@ export class Sessions {
     return [...this.#live.values(), ...this.#recentlyEnded.values()];
   }
 
-  findRecent(id: string): LiveSession {
-    return this.#recentlyEnded.get(id) ?? this.require(id);
+  findRecent(id: string): LiveSession | undefined {
+    return this.#recentlyEnded.get(id) ?? this.find(id);
   }
 
-  require(id: string | undefined, role?: Role): LiveSession {
+  /** The caller's own session. A session belongs to the token that began it. */
+  require(id: string | undefined, caller: Caller, role?: Role): LiveSession {
+    const { tokenId } = this.options.access.identify(caller);
     const session = this.#live.get(id ?? '');
-    if (!session) throw new TowlineError('not-found', 'unknown session; arrive again to get a new one');
+    if (!session) throw unknownSession();
+    if (session.identity.tokenId !== tokenId) throw new TowlineError('denied', 'that session belongs to another token');
     if (role && roleOf(session.record) !== role) throw new TowlineError('denied', `only for the session of a ${role}`);
     return session;
   }
 
   arriveAsClient(info: ClientInfo, caller: Caller): Promise<LiveSession> {
+    const identity = this.options.access.identify(caller, 'client');
     if (!info.name) throw new TowlineError('invalid', 'a client needs a name');
-    return this.#arrive({ ...this.#recordOf(info, caller), name: label(info.name) });
+    return this.#arrive({ ...this.#recordOf(info, caller, identity), name: label(info.name) }, identity);
   }
 
   arriveAsAgent(info: AgentInfo, caller: Caller): Promise<LiveSession> {
+    const identity = this.options.access.identify(caller, 'agent');
     if (info.podIp && !isIP(info.podIp)) throw new TowlineError('invalid', 'the pod IP is not an IP address');
     if (info.ports.length > MAX_AGENT_PORTS) throw new TowlineError('limit', `over ${MAX_AGENT_PORTS} ports`);
-    const record = this.#recordOf(info, caller);
+    const record = this.#recordOf(info, caller, identity);
     const agent: AgentInfo = {
       ...info,
       name: checkName('workload', info.name),
@@ -80,15 +92,21 @@ export class Sessions {
       apiPin: label(info.apiPin),
       instance: '',
     };
-    return this.#arrive({ ...record, name: agent.podName, agent });
+    return this.#arrive({ ...record, name: agent.podName, agent }, identity);
   }
 
   async end(session: LiveSession, reason: TowlineError): Promise<void> {
     if (!this.#live.delete(session.id)) return;
     session.end(reason);
     this.#keepAWhile(session);
-    this.options.logger.info({ ...describe(session.record), reason: reason.message }, 'session ended');
+    audit(this.options.logger, 'session-ended', { ...describe(session.record), reason: reason.message });
     await this.options.registry.removeSession(session.id);
+  }
+
+  endThoseWithoutToken(): void {
+    const reason = new TowlineError('unauthenticated', 'the token was revoked or has expired; get a new one');
+    for (const session of this.all())
+      if (!this.options.access.isValid(session.identity)) void this.end(session, reason);
   }
 
   /** Takes no more sessions, and tells those that there are to find another manager. */
@@ -104,39 +122,50 @@ export class Sessions {
     this.options.onForgotten(oldest);
   }
 
-  #recordOf(info: ClientInfo | AgentInfo, { peer }: Caller): Omit<SessionRecord, 'name'> {
+  #recordOf(info: ClientInfo | AgentInfo, { peer }: Caller, { user, tokenId }: Identity): Omit<SessionRecord, 'name'> {
     return {
       id: randomUUID(),
       handle: newHandle(),
+      user,
       namespace: checkName('namespace', info.namespace || DEFAULT_NAMESPACE),
       product: label(info.product),
       version: label(info.version),
-      instance: info.instance && createHash('sha256').update(info.instance).digest('hex'),
+      instance: info.instance && createHash('sha256').update(`${tokenId} ${info.instance}`).digest('hex'),
       remote: peer.remote,
       sinceMs: Date.now(),
     };
   }
 
-  async #arrive(record: SessionRecord): Promise<LiveSession> {
+  async #arrive(record: SessionRecord, identity: Identity): Promise<LiveSession> {
     const { registry, logger, sessionTtlMs = DEFAULT_SESSION_TTL_MS } = this.options;
     if (this.#draining) throw new TowlineError('unavailable', 'the manager is stopping');
+    requireScope(identity, record.namespace, record.agent?.name);
     const earlier = record.instance && [...this.all()].find((other) => other.record.instance === record.instance);
     if (earlier) await this.end(earlier, new TowlineError('unavailable', 'replaced by a new session'));
+    requireRoom(this.options, 'maxSessions', this.#live.size);
     const expire = (): void =>
       void this.end(
         session,
         new TowlineError('not-found', `the session expired after ${formatDuration(sessionTtlMs)}`),
       );
-    const session = new LiveSession(record, sessionTtlMs, expire);
+    const session = new LiveSession(record, identity, this.options, sessionTtlMs, expire);
     this.#live.set(record.id, session);
     await registry.addSession(record);
-    logger.info(describe(record), 'session began');
+    audit(logger, 'session-began', { ...describe(record), token: identity.tokenId || undefined });
     return session;
   }
 }
 
 /** What a log line says of a session. */
 export function describe(record: SessionRecord): object {
-  const { handle, name, namespace, remote, agent } = record;
-  return { session: handle, role: roleOf(record), name, namespace, workload: agent?.name, remote };
+  const { handle, name, user, namespace, remote, agent } = record;
+  return {
+    session: handle,
+    role: roleOf(record),
+    name,
+    user: user || undefined,
+    namespace,
+    workload: agent?.name,
+    remote,
+  };
 }

@@ -1,5 +1,7 @@
+import type { Authenticator } from '../src/auth/identity.js';
 import type { Logger } from '../src/log/logger.js';
 import { Changes } from '../src/time/changes.js';
+import { Access } from './access.js';
 import { DnsRelay } from './dns-relay.js';
 import { Intercepts } from './intercepts.js';
 import { MemoryRegistry } from './memory-registry.js';
@@ -17,6 +19,7 @@ export interface ManagerState {
   readonly registry: Registry;
   /** Notified when the registry changes. */
   readonly changes: Changes;
+  readonly access: Access;
   readonly traffic: Traffic;
   readonly sessions: Sessions;
   readonly intercepts: Intercepts;
@@ -24,14 +27,34 @@ export interface ManagerState {
   readonly dns: DnsRelay;
 }
 
-export function createState(options: ManagerOptions, logger: Logger): ManagerState {
+export function createState(options: ManagerOptions, logger: Logger, authenticator?: Authenticator): ManagerState {
   const registry = new MemoryRegistry();
   const changes = new Changes();
   registry.watch(() => changes.notify());
+  const access = new Access(authenticator);
   const traffic = new Traffic();
-  const sessions = new Sessions({ ...options, registry, logger, onForgotten: (session) => traffic.retire(session) });
-  const intercepts = new Intercepts(registry, logger);
+  const sessions = new Sessions({
+    ...options,
+    access,
+    registry,
+    logger,
+    onForgotten: (session) => traffic.retire(session),
+  });
+  authenticator?.watch(() => sessions.endThoseWithoutToken());
+  const intercepts = new Intercepts(registry, sessions, options, logger);
   const router = new Router({ ...options, registry, sessions, traffic, logger });
   const dns = new DnsRelay(registry);
-  return { options, logger, sinceMs: Date.now(), registry, changes, traffic, sessions, intercepts, router, dns };
+  return {
+    options,
+    logger,
+    sinceMs: Date.now(),
+    registry,
+    changes,
+    access,
+    traffic,
+    sessions,
+    intercepts,
+    router,
+    dns,
+  };
 }

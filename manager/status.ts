@@ -1,3 +1,4 @@
+import { inScope, type Identity } from '../src/auth/identity.js';
 import type { StatusReply } from '../src/rpc/messages.js';
 import { VERSION } from '../src/version.js';
 import { viewForClient } from './intercept-view.js';
@@ -11,7 +12,7 @@ function sessionStatus(record: SessionRecord, sessions: Sessions): StatusReply['
   return {
     ...{ handle, name, namespace, product, version, remote, sinceMs },
     role: roleOf(record),
-    user: '',
+    user: record.user,
     workload: agent?.name ?? '',
     ports: agent?.ports ?? [],
     roundTripMs: live?.attachment?.roundTripMs,
@@ -37,11 +38,16 @@ function interceptStatus(intercept: InterceptRecord, registry: Registry): Status
   };
 }
 
-export function statusOf({ registry, sessions, sinceMs }: ManagerState): StatusReply {
+/** What lies within the viewer's scopes. */
+export function statusOf({ registry, sessions, sinceMs }: ManagerState, viewer: Identity): StatusReply {
   return {
     version: VERSION,
     sinceMs,
-    sessions: [...registry.sessions()].map((record) => sessionStatus(record, sessions)),
-    intercepts: [...registry.intercepts()].map((intercept) => interceptStatus(intercept, registry)),
+    sessions: [...registry.sessions()]
+      .filter(({ namespace, agent }) => inScope(viewer, namespace, agent?.name))
+      .map((record) => sessionStatus(record, sessions)),
+    intercepts: [...registry.intercepts()]
+      .filter(({ spec }) => inScope(viewer, spec.namespace, spec.agent))
+      .map((intercept) => interceptStatus(intercept, registry)),
   };
 }

@@ -19,6 +19,8 @@ import {
   type NamespaceFlags,
   type ServiceFlags,
 } from '../options/groups.js';
+import { agentLimitOptions, agentLimitSettings, type AgentLimitFlags } from '../options/limits.js';
+import { apiListenerOptions, apiListenerSettings, type ApiListenerFlags } from '../options/tls.js';
 import { ipAddress, listOption, nonEmpty, valueOption } from '../options/values.js';
 import { eventReporter } from '../output/events.js';
 import { interceptHint } from '../output/hints.js';
@@ -26,7 +28,7 @@ import { bold, Output } from '../output/output.js';
 import { withProtocol } from '../output/text.js';
 import { serve } from '../serve.js';
 
-interface Flags extends ManagerFlags, NamespaceFlags, ServiceFlags {
+interface Flags extends ManagerFlags, NamespaceFlags, ServiceFlags, ApiListenerFlags, AgentLimitFlags {
   readonly name: string;
   readonly port: AgentPortSpec[];
   readonly apiPort?: Address;
@@ -49,6 +51,8 @@ export function agentCommand(): Command {
       valueOption('--api-port <address>', '[BIND:]PORT for clients that use --direct', parsePublicListenSpec),
       valueOption('--pod-name <name>', "this replica's name (default: the host name)", nonEmpty),
       valueOption('--pod-ip <ip>', "this replica's address (default: the one that reaches the manager)", ipAddress),
+      ...apiListenerOptions(),
+      ...agentLimitOptions(),
       ...serviceOptions('info'),
     ],
     examples: [
@@ -73,6 +77,8 @@ async function start(flags: Flags, output: Output): Promise<Agent> {
   return startAgent({
     ...managerSettings(flags),
     ...(await serviceSettings(flags)),
+    ...apiListenerSettings(flags),
+    ...agentLimitSettings(flags),
     name: flags.name,
     namespace: flags.namespace,
     ports: flags.port,

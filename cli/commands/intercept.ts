@@ -1,4 +1,4 @@
-import { Argument, type Command } from 'commander';
+import { Argument, Option, type Command } from 'commander';
 import type { Intercept } from '../../client/index.js';
 import { INTERCEPT_PORT_FORM, parseInterceptPortSpec, type InterceptPortSpec } from '../../src/spec/port-spec.js';
 import { defineCommand } from '../define-command.js';
@@ -11,6 +11,7 @@ import { serve } from '../serve.js';
 
 interface Flags extends ClientFlags {
   readonly port: InterceptPortSpec[];
+  readonly fallback?: boolean;
 }
 
 export function interceptCommand(): Command {
@@ -23,6 +24,7 @@ export function interceptCommand(): Command {
     arguments: [new Argument('<workload>', "a name from 'towline list'")],
     options: [
       listOption('-p, --port <spec>', INTERCEPT_PORT_FORM.syntax, parseInterceptPortSpec).makeOptionMandatory(),
+      new Option('--fallback', 'let the app answer while nothing listens on the local port'),
       ...clientOptions(),
     ],
     examples: [
@@ -38,7 +40,12 @@ function run(workload: string, flags: Flags): Promise<void> {
     output,
     graceMs: flags.grace,
     start: (signal) => connectClient(flags, output, signal),
-    ready: async (client) => announce(await client.intercept({ workload, ports: flags.port }), output),
+    async ready(client) {
+      const intercept = await client.intercept({ workload, ports: flags.port, fallback: flags.fallback });
+      announce(intercept, output);
+      const reason = await intercept.closed;
+      if (reason) throw reason;
+    },
   });
 }
 

@@ -3,12 +3,15 @@ import type { Manager } from '../../manager/index.js';
 import { formatAddress, parseListenAddress, type Address } from '../../src/net/address.js';
 import { defineCommand } from '../define-command.js';
 import { DEFAULT_MANAGER, serviceOptions, serviceSettings, type ServiceFlags } from '../options/groups.js';
+import { managerLimitOptions, managerLimitSettings, type ManagerLimitFlags } from '../options/limits.js';
+import { listenerOptions, listenerSettings, type ListenerFlags } from '../options/tls.js';
+import { tokenFileOptions, tokenFileSettings, type TokenFileFlags } from '../options/tokens.js';
 import { duration, listOption, nonEmpty, valueOption } from '../options/values.js';
 import { bold, Output, tryLine } from '../output/output.js';
 import { localAddress, shellWord } from '../output/text.js';
 import { serve } from '../serve.js';
 
-interface Flags extends ServiceFlags {
+interface Flags extends ServiceFlags, ListenerFlags, TokenFileFlags, ManagerLimitFlags {
   readonly listen?: string[];
   readonly admin?: Address;
   readonly sessionTtl?: number;
@@ -33,6 +36,9 @@ export function managerCommand(): Command {
         'end a peer that sends no greeting this long (default: 10s)',
         duration(),
       ),
+      ...listenerOptions(),
+      ...tokenFileOptions(),
+      ...managerLimitOptions(),
       ...serviceOptions('info'),
     ],
     examples: [
@@ -51,6 +57,9 @@ async function start(flags: Flags): Promise<Manager> {
   const { startManager } = await import('../../manager/index.js');
   return startManager({
     ...(await serviceSettings(flags)),
+    ...listenerSettings(flags),
+    ...tokenFileSettings(flags),
+    ...managerLimitSettings(flags),
     listen: flags.listen,
     admin: flags.admin,
     sessionTtlMs: flags.sessionTtl,

@@ -44,11 +44,12 @@ function sessionLines({ sessions }: Status): Line[] {
   return table(sessions, {
     SESSION: ({ handle }) => handle,
     ROLE: ({ role }) => role,
-    NAME: ({ name }) => name,
+    NAME: ({ name, user }) => (user && user !== name ? `${user} (${name})` : name),
     WORKLOAD: ({ workload }) => workload,
     NAMESPACE: ({ namespace }) => namespace,
     AGE: ({ since }) => formatAge(since),
     RTT: ({ roundTripMs }) => (roundTripMs === undefined ? undefined : `${roundTripMs.toFixed(1)}ms`),
+    PHI: ({ phi }) => phi?.toFixed(1),
     TUNNELS: ({ tunnels }) => tunnels,
     INGRESS: ({ ingressBytes }) => formatBytes(ingressBytes),
     EGRESS: ({ egressBytes }) => formatBytes(egressBytes),

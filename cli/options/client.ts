@@ -13,9 +13,10 @@ import {
   type NamespaceFlags,
   type ServiceFlags,
 } from './groups.js';
+import { clientLimitOptions, clientLimitSettings, type ClientLimitFlags } from './limits.js';
 import { duration, nonEmpty, valueOption } from './values.js';
 
-export interface ClientFlags extends ManagerFlags, NamespaceFlags, ServiceFlags {
+export interface ClientFlags extends ManagerFlags, NamespaceFlags, ServiceFlags, ClientLimitFlags {
   readonly clientName?: string;
   readonly wait?: number;
   readonly direct?: boolean;
@@ -28,6 +29,7 @@ export function clientOptions(): Option[] {
     valueOption('--client-name <name>', 'the name that others see (default: USER@HOST)', nonEmpty),
     valueOption('--wait <duration>', 'how long to wait for the manager and the workload (default: 5s)', duration(0)),
     new Option('--direct', 'tunnel straight to agents that have --api-port'),
+    ...clientLimitOptions(),
     ...serviceOptions('warn'),
   ];
 }
@@ -37,6 +39,7 @@ export async function connectClient(flags: ClientFlags, output: Output, signal: 
   return connect({
     ...managerSettings(flags),
     ...(await serviceSettings(flags)),
+    ...clientLimitSettings(flags),
     name: flags.clientName,
     namespace: flags.namespace,
     waitMs: flags.wait,

@@ -2,6 +2,9 @@
 // them under other names, the translation. Durations are in milliseconds.
 import { Option } from 'commander';
 import { createLogger, LOG_LEVELS, type Logger } from '../../src/log/logger.js';
+import type { ManagerAccess } from '../../src/session/manager-access.js';
+import { trustOptions, trustSettings, type TrustFlags } from './tls.js';
+import { tokenOptions, tokenSettings, type TokenFlags } from './tokens.js';
 import { duration, nonEmpty, oneOf, valueOption } from './values.js';
 
 /** The library's default, stated again because importing it would load every link before `--help` could answer. */
@@ -17,7 +20,7 @@ export function outputOptions(): Option[] {
   return [new Option('--json', 'print one JSON object a line')];
 }
 
-export interface ManagerFlags {
+export interface ManagerFlags extends TokenFlags, TrustFlags {
   readonly manager: string;
 }
 
@@ -27,11 +30,13 @@ export function managerOptions(): Option[] {
     valueOption('-m, --manager <url>', "the manager's address or URL", nonEmpty)
       .env('TOWLINE_MANAGER')
       .default(DEFAULT_MANAGER, DEFAULT_MANAGER),
+    ...tokenOptions(),
+    ...trustOptions(),
   ];
 }
 
-export function managerSettings(flags: ManagerFlags): { manager: string } {
-  return { manager: flags.manager };
+export function managerSettings(flags: ManagerFlags): ManagerAccess {
+  return { manager: flags.manager, ...tokenSettings(flags), ...trustSettings(flags) };
 }
 
 export interface NamespaceFlags {

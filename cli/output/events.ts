@@ -20,7 +20,7 @@ function describe(event: RoleEvent, wasAway: boolean): string | undefined {
     case 'connected':
       return wasAway ? 'Connected to the manager.' : undefined;
     case 'reconnecting':
-      return `No connection to the manager (${event.reason}). Trying again.`;
+      return `No session with the manager since ${new Date(event.since).toLocaleTimeString()} (${event.reason}). Trying again.`;
     case 'intercepted':
       return `Port ${withProtocol(event.appPort, event.protocol)} now goes to ${event.client}.`;
     case 'released':

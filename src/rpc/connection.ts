@@ -2,6 +2,7 @@ import { connect, type ClientHttp2Session, type ClientHttp2Stream, type Outgoing
 import { toTowlineError, TowlineError } from '../errors/towline-error.js';
 import type { Link } from '../link/link.js';
 import { dialLink } from '../link/schemes.js';
+import type { TlsTrust } from '../link/tls-options.js';
 import { formatAddress } from '../net/address.js';
 import { abortReason, onAbort, settlesWithin, whenAborted } from '../time/abort.js';
 import { withDeadline } from '../time/scope.js';
@@ -23,6 +24,7 @@ const FAREWELL_MS = 500;
 export interface ConnectionOptions {
   /** Sent with each call as a bearer token. */
   readonly token?: string;
+  readonly tls?: TlsTrust;
   /** Aborts the attempt to connect. */
   readonly signal?: AbortSignal;
 }

@@ -1,6 +1,6 @@
 import { createServer, type IncomingHttpHeaders, type ServerHttp2Session, type ServerHttp2Stream } from 'node:http2';
 import * as grpc from '@grpc/grpc-js';
-import { TowlineError } from '../errors/towline-error.js';
+import { TowlineError, type ErrorCode } from '../errors/towline-error.js';
 import type { Link } from '../link/link.js';
 import { ignore, onAbort, settlesWithin, whenAborted } from '../time/abort.js';
 import type { Channel } from '../tunnel/channel.js';
@@ -17,10 +17,13 @@ import type { Method } from './services.js';
 /** Set on each call that is handed to grpc-js, to find its connection again. What a peer puts there is overwritten. */
 const PEER_HEADER = 'towline-peer';
 const FAREWELL_MS = 500;
+const REFUSALS: readonly ErrorCode[] = ['unauthenticated', 'denied', 'conflict', 'limit'];
 
 export interface RpcServerOptions {
   readonly handshakeTimeoutMs?: number;
   readonly maxMessageBytes?: number;
+  /** Hears of each control call that is turned down for who asks, or for want of room. */
+  readonly onRefusal?: (error: TowlineError, path: string, caller: Caller) => void;
 }
 
 type Awaitable<T> = T | Promise<T>;
@@ -63,7 +66,7 @@ export class RpcServer {
     handler: (request: Request, call: Call) => Awaitable<NoInfer<Response>>,
   ): void {
     const serve: grpc.handleUnaryCall<Request, Response> = (call, respond) =>
-      void answerOnce(call, respond, (signal) => handler(call.request, this.#callOf(call.metadata, signal)));
+      void answerOnce(call, respond, (signal) => this.#handle(call, signal, (it) => handler(call.request, it)));
     this.#register(method, 'unary', serve);
   }
 
@@ -73,7 +76,7 @@ export class RpcServer {
     handler: (request: Request, call: Call) => Awaitable<AsyncIterable<NoInfer<Response>>>,
   ): void {
     const serve: grpc.handleServerStreamingCall<Request, Response> = (call) =>
-      void answerStream(call, (signal) => handler(call.request, this.#callOf(call.metadata, signal)));
+      void answerStream(call, (signal) => this.#handle(call, signal, (it) => handler(call.request, it)));
     this.#register(method, 'serverStream', serve);
   }
 
@@ -83,7 +86,7 @@ export class RpcServer {
   ): void {
     const serve: grpc.handleBidiStreamingCall<Request, Response> = (call) => {
       const requests = call.iterator({ destroyOnReturn: false }) as AsyncIterator<Request>;
-      void answerStream(call, (signal) => handler(requests, this.#callOf(call.metadata, signal)));
+      void answerStream(call, (signal) => this.#handle(call, signal, (it) => handler(requests, it)));
     };
     this.#register(method, 'bidi', serve);
   }
@@ -120,10 +123,21 @@ export class RpcServer {
     this.grpc.register(method.path, serve, serialize, (bytes) => method.requestDeserialize(bytes), type);
   }
 
-  #callOf(metadata: grpc.Metadata, signal: AbortSignal): Call {
-    const peer = this.#peers.get(String(metadata.get(PEER_HEADER)[0]));
+  async #handle<T>(
+    grpcCall: { readonly metadata: grpc.Metadata; getPath(): string },
+    signal: AbortSignal,
+    handler: (call: Call) => Awaitable<T>,
+  ): Promise<T> {
+    const peer = this.#peers.get(String(grpcCall.metadata.get(PEER_HEADER)[0]));
     if (!peer) throw new TowlineError('unavailable', 'the connection was closed');
-    return { peer, token: bearerToken(metadata.get('authorization')[0]), signal };
+    const call = { peer, token: bearerToken(grpcCall.metadata.get('authorization')[0]), signal };
+    try {
+      return await handler(call);
+    } catch (error) {
+      const isRefusal = error instanceof TowlineError && REFUSALS.includes(error.code);
+      if (isRefusal) this.options.onRefusal?.(error, grpcCall.getPath(), call);
+      throw error;
+    }
   }
 
   #onCall(peer: Peer, call: ServerHttp2Stream, headers: IncomingHttpHeaders): void {

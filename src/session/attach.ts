@@ -1,11 +1,16 @@
 import { TowlineError } from '../errors/towline-error.js';
 import type { Connection } from '../rpc/connection.js';
+import type { Notice } from '../rpc/messages.js';
 import { ControlService } from '../rpc/services.js';
 import { formatDuration } from '../time/duration.js';
 import { HEARTBEAT_INTERVAL_MS, SilenceWatch } from './silence.js';
 
 /** Keeps a session alive with heartbeats, and rejects with the reason when it is over. */
-export async function stayAttached(connection: Connection, sessionId: string, onDraining: () => void): Promise<never> {
+export async function stayAttached(
+  connection: Connection,
+  sessionId: string,
+  onNotice: (notice: Notice) => void,
+): Promise<never> {
   const call = connection.call(ControlService.Attach);
   let roundTripMs = connection.roundTripMs;
   const beat = (first = false): void =>
@@ -18,8 +23,8 @@ export async function stayAttached(connection: Connection, sessionId: string, on
     beat(true);
     for await (const notice of call) {
       if (notice.probe) beat();
-      else if (notice.draining) onDraining();
-      else if (notice.echoMs !== undefined) {
+      else if (notice.echoMs === undefined) onNotice(notice);
+      else {
         silence.heartbeat();
         roundTripMs = performance.now() - notice.echoMs;
         connection.noteRoundTrip(roundTripMs);

@@ -3,6 +3,7 @@ import { toTowlineError, TowlineError } from '../errors/towline-error.js';
 import type { Logger } from '../log/logger.js';
 import { Connection, type ConnectionOptions } from '../rpc/connection.js';
 import { formatManagerUrl, type ManagerUrl } from '../rpc/manager-url.js';
+import type { Notice } from '../rpc/messages.js';
 import { ManagerService } from '../rpc/services.js';
 import { abortReason, ignore, onAbort, pause, settlesWithin, whenAborted } from '../time/abort.js';
 import { Backoff } from '../time/backoff.js';
@@ -36,6 +37,7 @@ export interface KeeperOptions extends Omit<ConnectionOptions, 'signal'> {
   readonly work: (session: ManagerSession) => Promise<unknown>[];
   /** Whether trying again is pointless. */
   readonly isFinal?: (error: TowlineError) => boolean;
+  readonly onKicked?: (interceptName: string, reason: TowlineError) => void;
   readonly logger: Logger;
   readonly onEvent?: (event: SessionEvent) => void;
 }
@@ -122,8 +124,11 @@ export class SessionKeeper {
       scope.abort(toTowlineError(cause));
       connection.destroy(toTowlineError(cause));
     };
-    const draining = (): void => scope.abort(new TowlineError('unavailable', 'the manager is stopping'));
-    const attached = stayAttached(connection, sessionId, draining).catch(end);
+    const onNotice = ({ draining, kicked }: Notice): void => {
+      if (draining) scope.abort(new TowlineError('unavailable', 'the manager is stopping'));
+      if (kicked) this.options.onKicked?.(kicked.name, new TowlineError('kicked', kicked.reason));
+    };
+    const attached = stayAttached(connection, sessionId, onNotice).catch(end);
     const session = { sessionId, connection, provider: managerProvider(connection), signal: scope.signal };
     // Attach's status tells best why a session ended, so it gets a moment to arrive.
     const workEnded = async (cause: unknown = new TowlineError('unavailable', 'a watch ended')): Promise<void> => {

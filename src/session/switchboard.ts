@@ -1,4 +1,5 @@
 import { TowlineError } from '../errors/towline-error.js';
+import { LIMITS, requireRoom, type Limits } from '../limits/limits.js';
 import { onAbort } from '../time/abort.js';
 import { AsyncQueue } from '../time/async-queue.js';
 import { ConnID } from '../tunnel/conn-id.js';
@@ -7,7 +8,6 @@ import { dialTimeoutOf, MAX_DIAL_TIMEOUT_MS } from '../tunnel/dialer.js';
 import { Capability, toNanoseconds, type StreamInfo } from '../tunnel/handshake.js';
 import type { Stream } from '../tunnel/stream.js';
 
-export const DEFAULT_MAX_PENDING_DIALS = 4096;
 const REMEMBERED_MISSES = 1024;
 
 interface PendingDial {
@@ -27,7 +27,7 @@ export class Switchboard {
   #watcher: AsyncQueue<DialRequest> | undefined;
   #closedBy: TowlineError | undefined;
 
-  constructor(private readonly maxPendingDials = DEFAULT_MAX_PENDING_DIALS) {}
+  constructor(private readonly limits: Limits = {}) {}
 
   get isWatched(): boolean {
     return this.#watcher !== undefined;
@@ -35,7 +35,7 @@ export class Switchboard {
 
   /** The responses of WatchDial. A new watcher takes over from the last. */
   watch(signal: AbortSignal): AsyncIterable<DialRequest> {
-    const watcher = new AsyncQueue<DialRequest>(2 * this.maxPendingDials);
+    const watcher = new AsyncQueue<DialRequest>(2 * (this.limits.maxPendingDials ?? LIMITS.maxPendingDials.default));
     if (this.#watcher) this.#watcher.end();
     else for (const dials of this.#pending.values()) for (const { request } of dials) watcher.push(request);
     this.#watcher = watcher;
@@ -50,9 +50,7 @@ export class Switchboard {
   /** Resolves with the stream on which the peer will report its dial. */
   async call(info: StreamInfo): Promise<Stream> {
     if (this.#closedBy) throw this.#closedBy;
-    if (this.#pendingCount >= this.maxPendingDials) {
-      throw new TowlineError('limit', `${this.maxPendingDials} dials are pending; raise --max-pending-dials`);
-    }
+    requireRoom(this.limits, 'maxPendingDials', this.#pendingCount);
     const key = keyOf(info);
     const request = dialRequestOf(info);
     const dials = this.#pending.get(key) ?? [];

@@ -33,13 +33,16 @@ test.each(['README.md', 'docs/cli.md'])('the examples in %s run', { timeout: 90_
 });
 
 describe.each(dryProgram().commands.map((command) => [command.name(), command]))('towline %s', (name, command) => {
-  const reference = read('docs/cli.md');
+  const manual = readdirSync(new URL('docs', ROOT))
+    .map((page) => read(`docs/${page}`))
+    .join('');
 
-  test('has every flag of its help in the reference', () => {
-    const section = (title) => reference.split(/^## /m).find((text) => text.startsWith(`${title}\n`));
-    expect(section(name)).toBeDefined();
-    const documented = `${section(name)}${section('Shared flags')}`.match(/--[a-z-]+/g);
-    expect(documented).toEqual(expect.arrayContaining(command.options.map((option) => option.long)));
+  test('is in the reference, and every flag of its help is in the manual', () => {
+    expect(read('docs/cli.md')).toContain(`
+## ${name}
+`);
+    const flags = [command, ...command.commands].flatMap(({ options }) => options.map((option) => option.long));
+    expect([...new Set(manual.match(/--[a-z-]+/g))]).toEqual(expect.arrayContaining(flags));
   });
 
   test('has examples in its help, and they parse', async () => {

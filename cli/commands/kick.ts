@@ -1,0 +1,31 @@
+import { Argument, type Command } from 'commander';
+import { defineCommand } from '../define-command.js';
+import { managerOptions, managerSettings, namespaceOption, outputOptions } from '../options/groups.js';
+import type { ManagerFlags, NamespaceFlags, OutputFlags } from '../options/groups.js';
+import { Output } from '../output/output.js';
+
+export function kickCommand(): Command {
+  return defineCommand({
+    name: 'kick',
+    summary: 'end a session or an intercept',
+    description:
+      'End a session or an intercept. The app has its traffic back at once, and the client says so and exits.',
+    arguments: [
+      new Argument('<target>', "a session or intercept from 'towline status', a workload, or a client's name"),
+    ],
+    options: [...managerOptions(), namespaceOption('look in this namespace only'), ...outputOptions()],
+    examples: [
+      ['towline kick orders', 'end every intercept of a workload'],
+      ['towline kick 3cf67380', 'end one session or intercept'],
+    ],
+  }).action(run);
+}
+
+async function run(target: string, flags: ManagerFlags & NamespaceFlags & OutputFlags): Promise<void> {
+  const { kick } = await import('../../client/index.js');
+  const ended = await kick({ ...managerSettings(flags), target, namespace: flags.namespace });
+  new Output(flags).result(
+    { event: 'kicked', ended },
+    ended.map((what) => `Ended ${what}.`),
+  );
+}

@@ -1,0 +1,3 @@
+import { Command } from 'commander';
+
+export const tokenCommand = (): Command => new Command('token');

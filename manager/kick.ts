@@ -1,0 +1,68 @@
+import { inScope, type Identity } from '../src/auth/identity.js';
+import { TowlineError } from '../src/errors/towline-error.js';
+import { label } from '../src/session/names.js';
+import { describePort } from './intercept-spec.js';
+import type { InterceptRecord, SessionRecord } from './registry.js';
+import type { ManagerState } from './state.js';
+
+interface Targets {
+  readonly sessions: SessionRecord[];
+  readonly intercepts: InterceptRecord[];
+}
+
+/** A handle wins over a name, and a workload over a client that has the same name. */
+function findTargets({ registry }: ManagerState, kicker: Identity, target: string, namespace: string): Targets {
+  const isHere = (its: string, workload?: string): boolean =>
+    inScope(kicker, its, workload) && its === (namespace || its);
+  const sessions = [...registry.sessions()].filter((it) => isHere(it.namespace, it.agent?.name));
+  const intercepts = [...registry.intercepts()].filter(({ spec }) => isHere(spec.namespace, spec.agent));
+  const ofWorkload = intercepts.filter(({ spec }) => spec.agent === target);
+  const readings: Targets[] = [
+    {
+      sessions: sessions.filter((it) => it.handle === target),
+      intercepts: intercepts.filter((it) => it.handle === target),
+    },
+    { sessions: [], intercepts: ofWorkload },
+    {
+      sessions: sessions.filter(({ agent, name, user }) => !agent && (name === target || user === target)),
+      intercepts: [],
+    },
+  ];
+  const found = readings.find((reading) => reading.sessions.length + reading.intercepts.length > 0);
+  if (!found || !target) {
+    throw new TowlineError('not-found', `no session or intercept matches "${label(target)}"; see \`towline status\``);
+  }
+  if (found.intercepts === ofWorkload && new Set(ofWorkload.map(({ spec }) => spec.namespace)).size > 1) {
+    throw new TowlineError('invalid', `${target} is intercepted in several namespaces; choose one with --namespace`);
+  }
+  return found;
+}
+
+/** Ends what `target` names, and says what that was. Anyone but an admin may end only their own. */
+export async function kick(
+  state: ManagerState,
+  kicker: Identity,
+  target: string,
+  namespace: string,
+): Promise<string[]> {
+  const { sessions, intercepts } = findTargets(state, kicker, target, namespace);
+  const owners = [...sessions, ...intercepts.map(({ sessionId }) => state.registry.session(sessionId))];
+  if (kicker.role !== 'admin' && owners.some((owner) => owner?.agent || owner?.user !== kicker.user)) {
+    throw new TowlineError('denied', "that is someone else's; ask them, or use an admin's token");
+  }
+  const by = kicker.user ? ` by ${kicker.user}` : '';
+  for (const intercept of intercepts) {
+    const reason = `the intercept of ${describePort(intercept.spec)} was ended${by} with \`towline kick\``;
+    state.sessions.find(intercept.sessionId)?.attachment?.announceKick(intercept.spec.name, reason);
+    await state.intercepts.end(intercept, `kicked${by}`);
+  }
+  for (const { id } of sessions) {
+    const session = state.sessions.find(id);
+    if (session)
+      await state.sessions.end(session, new TowlineError('kicked', `the session was ended${by} with \`towline kick\``));
+  }
+  return [
+    ...intercepts.map(({ handle, spec }) => `intercept ${handle} of ${describePort(spec)}, held by ${spec.client}`),
+    ...sessions.map(({ handle, name }) => `session ${handle} of ${name}`),
+  ];
+}

@@ -1,0 +1,44 @@
+export type TokenRole = 'client' | 'agent' | 'admin';
+
+/** Who a token says that its bearer is. */
+export interface Identity {
+  /** Names the token, and opens nothing. */
+  readonly tokenId: string;
+  readonly user: string;
+  readonly role: TokenRole;
+  /** Names, in which `*` stands for any text. An empty list allows all. */
+  readonly namespaces: readonly string[];
+  readonly workloads: readonly string[];
+}
+
+export interface Authenticator {
+  /** Throws `unauthenticated`, with the cure. It is called for each tunnel, so it must be quick. */
+  identify(token: string | undefined): Identity;
+  /** False once the token has been revoked or has expired. */
+  isValid(identity: Identity): boolean;
+  /** Calls the listener whenever `isValid` may have turned false for someone. */
+  watch(listener: () => void): void;
+  close(): void;
+}
+
+function matches(pattern: string, name: string): boolean {
+  const [first = '', ...rest] = pattern.split('*');
+  const last = rest.pop();
+  if (last === undefined) return name === pattern;
+  if (!name.startsWith(first)) return false;
+  let from = first.length;
+  for (const part of rest) {
+    const at = name.indexOf(part, from);
+    if (at < 0) return false;
+    from = at + part.length;
+  }
+  return name.length - from >= last.length && name.endsWith(last);
+}
+
+const allows = (patterns: readonly string[], name: string): boolean =>
+  patterns.length === 0 || patterns.some((pattern) => matches(pattern, name));
+
+/** Whether the scopes cover a namespace, and a workload in it if one is named. */
+export function inScope({ namespaces, workloads }: Identity, namespace: string, workload?: string): boolean {
+  return allows(namespaces, namespace) && (workload === undefined || allows(workloads, workload));
+}
