@@ -1,15 +1,19 @@
 import { execFile } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
+import * as roles from '../../index.js';
 import * as library from '../../src/tunnel/index.js';
 
 const root = new URL('../../', import.meta.url);
-const page = readFileSync(new URL('docs/library.md', root), 'utf8');
-const examples = [...page.matchAll(/^```js\n(.*?)^```$/gms)].map(({ 1: code, index }) => ({
-  heading: [...page.slice(0, index).matchAll(/^#+ (.*)$/gm)].at(-1)?.[1],
-  code,
-}));
+const read = (name) => readFileSync(new URL(`docs/${name}`, root), 'utf8');
+const examples = readdirSync(new URL('docs', root)).map(read).flatMap((page) =>
+  [...page.matchAll(/^```js
+(.*?)^```$/gms)].map(({ 1: code, index }) => ({
+    heading: [...page.slice(0, index).matchAll(/^#+ (.*)$/gm)].at(-1)?.[1],
+    code,
+  })),
+);
 
 // From the package's root, `towline/tunnel` resolves through its own exports to the build.
 test.for(examples)('the example under $heading prints what it says, and exits', async ({ code }) => {
@@ -20,6 +24,9 @@ test.for(examples)('the example under $heading prints what it says, and exits', 
   expect(stdout).toBe(promised.join(''));
 });
 
-test('the page names every export', () => {
-  expect(Object.keys(library).filter((name) => !new RegExp(`\\b${name}\\b`).test(page))).toEqual([]);
+test.for([
+  ['library.md', library],
+  ['roles.md', roles],
+])('%s names every export', ([page, exports]) => {
+  expect(Object.keys(exports).filter((name) => !new RegExp(`\\b${name}\\b`).test(read(page)))).toEqual([]);
 });
