@@ -7,13 +7,14 @@ import * as library from '../../src/tunnel/index.js';
 
 const root = new URL('../../', import.meta.url);
 const read = (name) => readFileSync(new URL(`docs/${name}`, root), 'utf8');
-const examples = readdirSync(new URL('docs', root)).map(read).flatMap((page) =>
-  [...page.matchAll(/^```js
-(.*?)^```$/gms)].map(({ 1: code, index }) => ({
-    heading: [...page.slice(0, index).matchAll(/^#+ (.*)$/gm)].at(-1)?.[1],
-    code,
-  })),
-);
+const examples = readdirSync(new URL('docs', root))
+  .map(read)
+  .flatMap((page) =>
+    [...page.matchAll(/^```js\n(.*?)^```$/gms)].map(({ 1: code, index }) => ({
+      heading: [...page.slice(0, index).matchAll(/^#+ (.*)$/gm)].at(-1)?.[1],
+      code,
+    })),
+  );
 
 // From the package's root, `towline/tunnel` resolves through its own exports to the build.
 test.for(examples)('the example under $heading prints what it says, and exits', async ({ code }) => {
