@@ -16,6 +16,7 @@ export class Caller implements Wire {
   #paused = false;
   #backedUp = false;
   #halfClosed = false;
+  #awaitsOwner = false;
   #dismissal: NodeJS.Timeout | undefined;
 
   constructor(
@@ -75,8 +76,19 @@ export class Caller implements Wire {
     this.inner.resume();
   }
 
+  /** Until `placed`, nobody has the connection, so its silence does not mean that it is idle. */
+  awaitOwner(): void {
+    this.#awaitsOwner = true;
+  }
+
+  placed(): void {
+    if (this.#awaitsOwner) this.lastActiveAt = performance.now();
+    this.#awaitsOwner = false;
+  }
+
   /** Closes both sides if nothing is under way, as a server closes an idle keep-alive connection. */
   dismissIfQuiet(ownerChangedAt: number, now: number): void {
+    if (this.#awaitsOwner) return;
     // A half-closed connection can carry no new request, and will end by itself.
     if (!this.#receiver || this.#dismissal || this.#halfClosed || this.#paused || this.#backedUp) return;
     const isStillInUse = this.#lastRequestAt > ownerChangedAt + IMPATIENT_AFTER_MS;

@@ -6,6 +6,10 @@ import { listenerTtlOf, type TtlOptions } from '../src/session/ttl.js';
 import { ConnEndpoint, type ConnEndpointOptions } from '../src/tunnel/conn-endpoint.js';
 import { ConnID } from '../src/tunnel/conn-id.js';
 import type { Stream } from '../src/tunnel/stream.js';
+import type { Caller } from './caller.js';
+
+/** A UDP dial always succeeds. A closed port shows a round trip later, as a Disconnect after the first datagram. */
+const UDP_TRIAL_MS = 1000;
 
 /** A stream to a client, and the probes that count on it where the manager does not. */
 export interface ClientTunnel extends Pick<ConnEndpointOptions, 'sent' | 'received'> {
@@ -32,7 +36,7 @@ export interface Handback {
 
 /** Gives a caller to the client that intercepts it. If the client never takes it, the result is for the app. */
 export async function handOff(
-  caller: Wire,
+  caller: Caller,
   { protocol, from }: { protocol: Protocol; from: Address },
   route: Route,
   options: TtlOptions,
@@ -40,16 +44,25 @@ export async function handOff(
   const onTrial = new RewindableWire(caller);
   const id = ConnID.of(protocol, from, route.target);
   let reason: TowlineError | undefined;
+  let udpTrial: NodeJS.Timeout | undefined;
+  const onDialed = (): void => {
+    caller.placed();
+    if (protocol === 'udp' && route.fallback) udpTrial = setTimeout(() => onTrial.commit(), UDP_TRIAL_MS);
+    else onTrial.commit();
+  };
+  caller.awaitOwner();
   try {
     await route.withTunnel(id, async ({ stream, sent, received }) => {
       const ttlMs = listenerTtlOf(id, options);
-      const endpoint = new ConnEndpoint(stream, onTrial, { ttlMs, sent, received, onDialed: () => onTrial.commit() });
+      const endpoint = new ConnEndpoint(stream, onTrial, { ttlMs, sent, received, onDialed });
       endpoint.start();
       reason = (await endpoint.done).error;
     });
   } catch (error) {
     reason = toTowlineError(error);
   }
+  clearTimeout(udpTrial);
+  caller.placed();
   if (onTrial.committed || !reason) return undefined;
   onTrial.rewind();
   if (reason.code !== 'refused' || route.fallback) return { caller: onTrial, reason };

@@ -1,7 +1,8 @@
+import { isIP } from 'node:net';
 import { TowlineError } from '../src/errors/towline-error.js';
 import type { LimitOptions } from '../src/limits/options.js';
 import type { Logger } from '../src/log/logger.js';
-import { isLoopback, isWildcard, parsePort, type Address, type Protocol } from '../src/net/address.js';
+import { canonicalIp, isWildcard, LOOPBACK_IPS, parsePort, type Address, type Protocol } from '../src/net/address.js';
 import type { DialRuleOptions } from '../src/rules/dial-rules.js';
 import type { ManagerAccess } from '../src/session/manager-access.js';
 import type { SessionEvent } from '../src/session/session-keeper.js';
@@ -34,13 +35,19 @@ export interface AgentOptions extends ManagerAccess, ApiOptions, TtlOptions, Lim
   readonly onEvent?: (event: AgentEvent) => void;
 }
 
+/** Another loopback address, such as 127.0.0.2, does not: the app is never dialed there. */
+function takesDialsToApp(host: string): boolean {
+  if (!isIP(host)) return host.toLowerCase() === 'localhost';
+  return isWildcard(host) || LOOPBACK_IPS.some((ip) => ip === canonicalIp(host));
+}
+
 /** Refuses ports that would make the agent call itself, and so loop until it runs out of descriptors. */
 export function checkPorts(ports: readonly AgentPort[]): void {
   if (ports.length === 0) throw new TowlineError('invalid', 'an agent needs a port; give --port LISTEN:APP');
   for (const { protocol, appPort } of ports) {
     parsePort(String(appPort));
     const isOwn = ({ listen, protocol: listenProtocol }: AgentPort): boolean =>
-      listenProtocol === protocol && listen.port === appPort && (isLoopback(listen.host) || isWildcard(listen.host));
+      listenProtocol === protocol && listen.port === appPort && takesDialsToApp(listen.host);
     if (!ports.some(isOwn)) continue;
     throw new TowlineError(
       'invalid',

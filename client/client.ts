@@ -1,5 +1,5 @@
 import { hostname, userInfo } from 'node:os';
-import type { Duplex } from 'node:stream';
+import { PassThrough, type Duplex } from 'node:stream';
 import { TowlineError } from '../src/errors/towline-error.js';
 import { silentLogger } from '../src/log/logger.js';
 import { parseHost, type Address } from '../src/net/address.js';
@@ -10,7 +10,7 @@ import { answerDials } from '../src/session/answer-dials.js';
 import { checkName, DEFAULT_NAMESPACE } from '../src/session/names.js';
 import { OpenWork, type CloseOptions } from '../src/session/open-work.js';
 import { SessionKeeper, type ManagerSession } from '../src/session/session-keeper.js';
-import { onAbort, settlesWithin } from '../src/time/abort.js';
+import { abortReason, onAbort, settlesWithin } from '../src/time/abort.js';
 import { toDuplex } from '../src/tunnel/stream-duplex.js';
 import { PRODUCT, VERSION } from '../src/version.js';
 import type { ClientContext } from './context.js';
@@ -124,6 +124,7 @@ class ConnectedClient implements Client {
   }
 
   dial({ host, port }: Address, { via }: { via?: string } = {}): Duplex {
+    if (this.#closing.signal.aborted) return new PassThrough().destroy(abortReason(this.#closing.signal));
     const request = { from: { host: LOCAL_HOST, port: 0 }, target: { host: parseHost(host), port }, via };
     const duplex = toDuplex(openTunnel(this.#context, { protocol: 'tcp', ...request }));
     this.#context.connections.track(new Promise((resolve) => duplex.once('close', resolve)));

@@ -94,7 +94,7 @@ export class HeldIntercept implements Intercept {
     await this.context.direct?.use(this.workload);
     for (const { protocol, localPort: port } of this.ports) {
       const outcome = this.options.fallback ? 'the app answered instead' : 'or add --fallback to let the app answer';
-      const hint = `nothing listens on local port ${port}; start your server there${protocol === 'tcp' ? ` (${outcome})` : ''}`;
+      const hint = `nothing listens on local port ${port}; start your server there (${outcome})`;
       onAbort(this.signal, this.context.localPorts.offer({ protocol, port, hint }));
     }
     this.#hold().catch(this.#active.reject);
@@ -127,9 +127,7 @@ export class HeldIntercept implements Intercept {
 
   /** If one port is kicked, all go. */
   kicked(name: string, reason: TowlineError): void {
-    if (!this.#claims.some((claim) => claim.name === name)) return;
-    this.#scope.abort(reason);
-    void this.close();
+    if (this.#claims.some((claim) => claim.name === name)) this.#endWith(reason);
   }
 
   async close(): Promise<void> {
@@ -143,6 +141,11 @@ export class HeldIntercept implements Intercept {
       });
     });
     await settlesWithin(Promise.allSettled(removals), REMOVAL_WAIT_MS);
+  }
+
+  #endWith(reason: TowlineError): void {
+    this.#scope.abort(reason);
+    void this.close();
   }
 
   #learnPort(claim: Claim | undefined, info: InterceptInfo | undefined): void {
@@ -161,7 +164,10 @@ export class HeldIntercept implements Intercept {
         lastReason = undefined;
         await whenAborted(childScope(session.signal, this.signal).signal);
       } catch (cause) {
-        const { message: reason } = toTowlineError(cause);
+        const error = toTowlineError(cause);
+        if (error.code === 'kicked') this.#endWith(error);
+        if (this.signal.aborted) break;
+        const reason = error.message;
         if (session.signal.aborted || session.connection.signal.aborted) lastReason = reason;
         else if (!this.#wasActive) throw cause;
         if (reason !== lastReason) {

@@ -1,7 +1,7 @@
 import { TowlineError } from '../src/errors/towline-error.js';
 import type { Heartbeat, Notice } from '../src/rpc/messages.js';
 import type { Call } from '../src/rpc/server-calls.js';
-import { SilenceWatch } from '../src/session/silence.js';
+import { HEARTBEAT_INTERVAL_MS, SilenceWatch } from '../src/session/silence.js';
 import { abortReason, onAbort, settlesWithin } from '../src/time/abort.js';
 import { AsyncQueue } from '../src/time/async-queue.js';
 import { Changes } from '../src/time/changes.js';
@@ -11,6 +11,8 @@ const MAX_UNSENT_NOTICES = 512;
 /** Beyond the round trip, how long a living peer may take to answer a probe. */
 const PROBE_PATIENCE_MS = 750;
 const MAX_PROBE_WAIT_MS = 3000;
+/** A peer's heartbeats can queue behind its upload. With none to echo, the manager still shows that it lives. */
+const SPEAK_UP_AFTER_MS = 1.5 * HEARTBEAT_INTERVAL_MS;
 
 /** The manager's end of an Attach call: it answers heartbeats, and tells when the peer is lost. */
 export class Attachment {
@@ -19,6 +21,7 @@ export class Attachment {
   roundTripMs = 0;
   readonly #silence: SilenceWatch;
   readonly #heartbeats = new Changes();
+  readonly #signOfLife = setInterval(() => this.notices.push({}), SPEAK_UP_AFTER_MS);
 
   constructor(
     private readonly call: Call,
@@ -33,6 +36,7 @@ export class Attachment {
     const unsubscribe = onAbort(peer.signal, onLost);
     onAbort(call.signal, () => {
       this.#silence.stop();
+      clearInterval(this.#signOfLife);
       unsubscribe();
       onLost(peer.signal.aborted ? abortReason(peer.signal) : new TowlineError('unavailable', 'the peer left'));
     });
@@ -46,9 +50,10 @@ export class Attachment {
     try {
       for (let next: IteratorResult<Heartbeat> = { value: first }; !next.done; next = await rest.next()) {
         const { sentAtMs, roundTripMs } = next.value;
-        if (Number.isFinite(roundTripMs)) this.roundTripMs = roundTripMs;
+        if (Number.isFinite(roundTripMs) && roundTripMs >= 0) this.roundTripMs = roundTripMs;
         this.#silence.heartbeat();
         this.#heartbeats.notify();
+        if (!this.call.signal.aborted) this.#signOfLife.refresh();
         this.notices.push({ echoMs: sentAtMs });
       }
     } catch {

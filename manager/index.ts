@@ -7,6 +7,7 @@ import type { CloseOptions } from '../src/session/open-work.js';
 import type { Admin } from './admin.js';
 import { serveControl } from './control-service.js';
 import { serveConventions } from './conventions.js';
+import { keepKickedOut } from './kick.js';
 import { openListeners, type Listeners } from './listeners.js';
 import { serveManager } from './manager-service.js';
 import type { ManagerOptions } from './options.js';
@@ -40,6 +41,7 @@ export async function startManager(options: ManagerOptions = {}): Promise<Manage
   });
   serveManager(server, state);
   serveControl(server, state);
+  keepKickedOut(state);
   const stopServingHealth = serveConventions(server);
   let listeners: Listeners | undefined;
   let admin: Admin | undefined;

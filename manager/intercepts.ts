@@ -7,6 +7,7 @@ import { label } from '../src/session/names.js';
 import { onAbort } from '../src/time/abort.js';
 import { claimOf, completeSpec, describePort } from './intercept-spec.js';
 import { serves, viewForAgent, viewForClient } from './intercept-view.js';
+import { KickMemory } from './kick-memory.js';
 import type { LiveSession } from './live-session.js';
 import type { InterceptRecord, Registry, Review, SessionRecord } from './registry.js';
 import { newHandle, type Sessions } from './sessions.js';
@@ -14,6 +15,7 @@ import { isAgent } from './workloads.js';
 
 /** Creates, reviews and removes intercepts. */
 export class Intercepts {
+  readonly kicks = new KickMemory();
   /** For each intercept whose end is yet to be logged, the function that stops watching its session. */
   readonly #unaudited = new Map<string, () => void>();
 
@@ -25,6 +27,8 @@ export class Intercepts {
   ) {}
 
   async create(client: LiveSession, asked: InterceptSpec | null): Promise<InterceptInfo> {
+    const kicked = this.kicks.recall(client.record, asked?.name);
+    if (kicked) throw kicked;
     const spec = completeSpec(asked, client, this.registry);
     const held = [...this.registry.intercepts()].filter(({ sessionId }) => sessionId === client.id);
     requireRoom(this.limits, 'maxIntercepts', held.length);

@@ -38,6 +38,16 @@ function findTargets({ registry }: ManagerState, kicker: Identity, target: strin
   return found;
 }
 
+/** Ends each new session of a kicked client, as soon as it has the Attach call that can tell it why. */
+export function keepKickedOut({ registry, sessions, intercepts }: ManagerState): void {
+  registry.watch(() => {
+    for (const session of sessions.all()) {
+      const reason = session.attachment ? undefined : intercepts.kicks.recall(session.record);
+      if (reason) void session.attached.then(() => sessions.end(session, reason));
+    }
+  });
+}
+
 /** Ends what `target` names, and says what that was. Anyone but an admin may end only their own. */
 export async function kick(
   state: ManagerState,
@@ -53,13 +63,17 @@ export async function kick(
   const by = kicker.user ? ` by ${kicker.user}` : '';
   for (const intercept of intercepts) {
     const reason = `the intercept of ${describePort(intercept.spec)} was ended${by} with \`towline kick\``;
-    state.sessions.find(intercept.sessionId)?.attachment?.announceKick(intercept.spec.name, reason);
+    const holder = state.sessions.find(intercept.sessionId);
+    if (holder) state.intercepts.kicks.remember(holder.record, new TowlineError('kicked', reason), intercept.spec.name);
+    holder?.attachment?.announceKick(intercept.spec.name, reason);
     await state.intercepts.end(intercept, `kicked${by}`);
   }
-  for (const { id } of sessions) {
-    const session = state.sessions.find(id);
-    if (session)
-      await state.sessions.end(session, new TowlineError('kicked', `the session was ended${by} with \`towline kick\``));
+  for (const record of sessions) {
+    const reason = new TowlineError('kicked', `the session was ended${by} with \`towline kick\``);
+    // An agent comes back, since its workload could not be intercepted without it.
+    if (!record.agent) state.intercepts.kicks.remember(record, reason);
+    const session = state.sessions.find(record.id);
+    if (session) await state.sessions.end(session, reason);
   }
   return [
     ...intercepts.map(({ handle, spec }) => `intercept ${handle} of ${describePort(spec)}, held by ${spec.client}`),

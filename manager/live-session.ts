@@ -3,6 +3,7 @@ import type { TowlineError } from '../src/errors/towline-error.js';
 import type { Limits } from '../src/limits/limits.js';
 import { StreamSet } from '../src/session/stream-set.js';
 import { Switchboard } from '../src/session/switchboard.js';
+import { deferred } from '../src/time/deferred.js';
 import { childScope } from '../src/time/scope.js';
 import { streamMetrics } from '../src/tunnel/probe.js';
 import { PRODUCT } from '../src/version.js';
@@ -14,8 +15,8 @@ export class LiveSession {
   readonly switchboard: Switchboard;
   readonly streams = new StreamSet();
   readonly bytes = streamMetrics();
-  /** Set while the peer's Attach call is open. */
-  attachment: Attachment | undefined;
+  #attachment: Attachment | undefined;
+  readonly #attached = deferred();
   readonly #lifetime = new AbortController();
   readonly #expiry: NodeJS.Timeout;
 
@@ -32,6 +33,21 @@ export class LiveSession {
 
   get id(): string {
     return this.record.id;
+  }
+
+  /** Set while the peer's Attach call is open. */
+  get attachment(): Attachment | undefined {
+    return this.#attachment;
+  }
+
+  set attachment(attachment: Attachment | undefined) {
+    this.#attachment = attachment;
+    if (attachment) this.#attached.resolve();
+  }
+
+  /** Resolves once the peer has made its Attach call. */
+  get attached(): Promise<void> {
+    return this.#attached.promise;
   }
 
   get isTowline(): boolean {

@@ -28,6 +28,7 @@ function describe(event: RoleEvent, wasAway: boolean): string | undefined {
     case 'dial-failed':
       return `${withProtocol(event.target, event.protocol)}: ${event.reason}`;
     case 'replicas':
+      if (event.replicas.length === 0) return `${event.workload}: no replica has the intercept now. Waiting for one.`;
       return `${event.workload}: intercepting on ${describeReplicas(event.replicas)}.`;
     case 'intercept-waiting':
       return `${event.workload}: the intercept is waiting (${event.reason}).`;

@@ -41,6 +41,7 @@ export class SilenceWatch {
   readonly #detector = new PhiDetector();
   readonly #timer: NodeJS.Timeout;
   #checkedAt = performance.now();
+  #noVerdictBefore = 0;
 
   constructor(
     private readonly link: { readonly lastHeardAt: number },
@@ -66,10 +67,11 @@ export class SilenceWatch {
   }
 
   #check(): void {
-    // If this process was the one that stood still, it has yet to read what came meanwhile.
-    const stoodStill = performance.now() - this.#checkedAt > HEARTBEAT_INTERVAL_MS;
-    this.#checkedAt = performance.now();
-    if (stoodStill || !this.#detector.isDead(this.silenceMs)) return;
+    const now = performance.now();
+    // If this process was the one that stood still, it has yet to send a heartbeat and to read the answer.
+    if (now - this.#checkedAt > HEARTBEAT_INTERVAL_MS) this.#noVerdictBefore = now + HEARTBEAT_INTERVAL_MS;
+    this.#checkedAt = now;
+    if (now < this.#noVerdictBefore || !this.#detector.isDead(this.silenceMs)) return;
     this.stop();
     this.onSilence(this.silenceMs);
   }
