@@ -1,12 +1,24 @@
 // Who may do what. Without tokens, everyone is an admin.
 import { inScope, type Authenticator, type Identity, type TokenRole } from '../src/auth/identity.js';
 import { TowlineError } from '../src/errors/towline-error.js';
+import { canonicalIp, isLoopback } from '../src/net/address.js';
 import type { Caller } from '../src/rpc/peer.js';
+import { onAbort } from '../src/time/abort.js';
+import { childScope } from '../src/time/scope.js';
 
 const ANYONE: Identity = { tokenId: '', user: '', role: 'admin', namespaces: [], workloads: [] };
 
 export class Access {
-  constructor(private readonly authenticator: Authenticator | undefined) {}
+  readonly #watched = new Map<AbortController, Identity>();
+
+  constructor(private readonly authenticator: Authenticator | undefined) {
+    authenticator?.watch(() => {
+      for (const [scope, identity] of this.#watched) {
+        const objection = this.objectionTo(identity);
+        if (objection) scope.abort(objection);
+      }
+    });
+  }
 
   get hasTokens(): boolean {
     return this.authenticator !== undefined;
@@ -20,9 +32,32 @@ export class Access {
     throw new TowlineError('denied', `the token's role is ${identity.role}; this needs one made with --role ${role}`);
   }
 
-  isValid(identity: Identity): boolean {
-    return this.authenticator?.isValid(identity) ?? true;
+  objectionTo(identity: Identity): TowlineError | undefined {
+    return this.authenticator?.objectionTo(identity);
   }
+
+  /** For a stream that has no session to end with: it passes responses on, and fails the call once the token is void. */
+  whileValid<T>(
+    identity: Identity,
+    call: AbortSignal,
+    responses: (signal: AbortSignal) => AsyncIterable<T>,
+  ): AsyncIterable<T> {
+    const scope = childScope(call);
+    this.#watched.set(scope, identity);
+    onAbort(scope.signal, () => this.#watched.delete(scope));
+    return (async function* () {
+      yield* responses(scope.signal);
+      scope.signal.throwIfAborted();
+    })();
+  }
+}
+
+/**
+ * Dials to a pod's address go to its agent, so an agent that could claim any address could take anyone's traffic.
+ * The proof is that it connects from there. Loopback proves nothing: every local proxy connects from there.
+ */
+export function provesPodIp(podIp: string, remoteIp: string | undefined): boolean {
+  return remoteIp !== undefined && canonicalIp(remoteIp) === podIp && !isLoopback(podIp);
 }
 
 export function requireScope(identity: Identity, namespace: string, workload?: string): void {

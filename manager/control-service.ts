@@ -26,12 +26,12 @@ export function serveControl(server: RpcServer, state: ManagerState): void {
     void attachment.answer(first.value, heartbeats);
     return attachment.notices;
   });
-  server.unary(Service.Status, (_, call) => statusOf(state, access.identify(call)));
+  server.unary(Service.Status, (_, call) => statusOf(state, access.identify(call, 'client')));
   server.unary(Service.Kick, async ({ target, namespace }, call) => ({
     ended: await kick(state, access.identify(call, 'client'), target, namespace),
   }));
   server.unary(Service.FindWorkload, ({ sessionId, workload }, call) => {
-    const { identity, record } = sessions.require(sessionId, call);
+    const { identity, record } = sessions.require(sessionId, call, 'client');
     requireAgents(state.registry, identity, record.namespace, workload);
     return {};
   });

@@ -38,9 +38,11 @@ export function serveDirectGrants(server: RpcServer, { access, sessions, registr
     if ((ticket || access.hasTokens) && !(shown.length === right.length && timingSafeEqual(shown, right))) {
       throw new TowlineError('unauthenticated', 'the ticket is not for this client and agent');
     }
-    return client.whileAlive(call.signal, async function* (signal) {
-      yield {};
-      await whenAborted(signal);
-    });
+    return agent.whileAlive(call.signal, (signal) => client.whileAlive(signal, grantUntil));
   });
+}
+
+async function* grantUntil(signal: AbortSignal): AsyncGenerator<object> {
+  yield {};
+  await whenAborted(signal);
 }

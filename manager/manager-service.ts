@@ -1,10 +1,12 @@
 // telepresence.manager.Manager
+import { inScope } from '../src/auth/identity.js';
 import { TowlineError } from '../src/errors/towline-error.js';
 import { LevelOverride, type LevelRequest } from '../src/log/level-override.js';
 import type { RpcServer } from '../src/rpc/server.js';
 import { ManagerService as Service } from '../src/rpc/services.js';
 import { Changes } from '../src/time/changes.js';
 import { PRODUCT, VERSION } from '../src/version.js';
+import type { LiveSession } from './live-session.js';
 import { unknownSession } from './sessions.js';
 import type { ManagerState } from './state.js';
 import { agentsVisibleTo } from './workloads.js';
@@ -49,9 +51,14 @@ function serveTunnels(server: RpcServer, { access, sessions, router, traffic }: 
     sessions.require(sessionId, call).switchboard.watch(call.signal),
   );
   server.unary(Service.ReportMetrics, ({ clientSessionId, ingressBytes, egressBytes }, call) => {
-    access.identify(call, 'agent');
+    const { tokenId } = access.identify(call, 'agent');
     const client = sessions.findRecent(clientSessionId);
-    if (!client) throw unknownSession();
+    if (!client || client.record.agent) throw unknownSession();
+    const couldServe = ({ identity, record: { agent } }: LiveSession): boolean =>
+      identity.tokenId === tokenId && agent !== undefined && inScope(client.identity, agent.namespace, agent.name);
+    if (access.hasTokens && !sessions.recent().some(couldServe)) {
+      throw new TowlineError('denied', 'that client can have no traffic with an agent of this token');
+    }
     traffic.report(client, { ingress: ingressBytes, egress: egressBytes });
     return {};
   });
@@ -81,7 +88,7 @@ function serveIntercepts(server: RpcServer, { sessions, intercepts, changes }: M
 
 function serveDns(server: RpcServer, { sessions, dns }: ManagerState): void {
   server.unary(Service.LookupDNS, (request, call) =>
-    dns.lookup(sessions.require(request.session?.sessionId, call), request),
+    dns.lookup(sessions.require(request.session?.sessionId, call, 'client'), request),
   );
   server.watch(Service.WatchLookupDNS, ({ sessionId }, call) => {
     const agent = sessions.require(sessionId, call, 'agent');
@@ -99,17 +106,19 @@ function serveLogLevel(server: RpcServer, { access, logger }: ManagerState): voi
   const changes = new Changes();
   let latest: { request: LevelRequest; serial: number } | undefined;
   server.unary(Service.SetLogLevel, (request, call) => {
-    access.identify(call, 'admin');
+    const { namespaces, workloads } = access.identify(call, 'admin');
+    if ([namespaces, workloads].some((scope) => scope.length > 0 && !scope.includes('*'))) {
+      throw new TowlineError('denied', "the log level is every agent's; use an admin's token that has no scopes");
+    }
     override.apply(request);
     latest = { request, serial: (latest?.serial ?? 0) + 1 };
     changes.notify();
     return {};
   });
   server.watch(Service.WatchLogLevel, (_, call) => {
-    access.identify(call);
     const before = latest;
-    return (async function* () {
-      for await (const set of changes.follow(() => latest, call.signal)) if (set && set !== before) yield set.request;
-    })();
+    return access.whileValid(access.identify(call), call.signal, async function* (signal) {
+      for await (const set of changes.follow(() => latest, signal)) if (set && set !== before) yield set.request;
+    });
   });
 }

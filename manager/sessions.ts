@@ -10,7 +10,7 @@ import type { AgentInfo, ClientInfo } from '../src/rpc/messages.js';
 import type { Caller } from '../src/rpc/peer.js';
 import { checkName, DEFAULT_NAMESPACE, label } from '../src/session/names.js';
 import { formatDuration } from '../src/time/duration.js';
-import { requireScope, type Access } from './access.js';
+import { provesPodIp, requireScope, type Access } from './access.js';
 import { LiveSession } from './live-session.js';
 import type { Registry, SessionRecord } from './registry.js';
 
@@ -65,7 +65,7 @@ export class Sessions {
     const session = this.#live.get(id ?? '');
     if (!session) throw unknownSession();
     if (session.identity.tokenId !== tokenId) throw new TowlineError('denied', 'that session belongs to another token');
-    if (role && roleOf(session.record) !== role) throw new TowlineError('denied', `only for the session of a ${role}`);
+    if (role && roleOf(session.record) !== role) throw new TowlineError('denied', `this call is for ${role}s only`);
     return session;
   }
 
@@ -80,15 +80,17 @@ export class Sessions {
     if (info.podIp && !isIP(info.podIp)) throw new TowlineError('invalid', 'the pod IP is not an IP address');
     if (info.ports.length > MAX_AGENT_PORTS) throw new TowlineError('limit', `over ${MAX_AGENT_PORTS} ports`);
     const record = this.#recordOf(info, caller, identity);
+    const podIp = info.podIp && canonicalIp(info.podIp);
+    const isBelieved = this.#believesPodIp(podIp, caller, identity);
     const agent: AgentInfo = {
       ...info,
       name: checkName('workload', info.name),
       namespace: record.namespace,
       podName: label(info.podName) || `${info.name}-${record.handle}`,
-      podIp: info.podIp && canonicalIp(info.podIp),
+      podIp: isBelieved ? podIp : '',
       product: record.product,
       version: record.version,
-      apiHost: label(info.apiHost),
+      apiHost: label(info.apiHost) || (isBelieved ? '' : podIp),
       apiPin: label(info.apiPin),
       instance: '',
     };
@@ -104,15 +106,24 @@ export class Sessions {
   }
 
   endThoseWithoutToken(): void {
-    const reason = new TowlineError('unauthenticated', 'the token was revoked or has expired; get a new one');
-    for (const session of this.all())
-      if (!this.options.access.isValid(session.identity)) void this.end(session, reason);
+    for (const session of this.all()) {
+      const objection = this.options.access.objectionTo(session.identity);
+      if (objection) void this.end(session, objection);
+    }
   }
 
   /** Takes no more sessions, and tells those that there are to find another manager. */
   drain(): void {
     this.#draining = true;
     for (const session of this.#live.values()) session.attachment?.announceDraining();
+  }
+
+  /** Pods on a host's network, or behind NAT, share an address. It stays with the token that had it first. */
+  #believesPodIp(podIp: string, { peer }: Caller, { tokenId }: Identity): boolean {
+    if (!this.options.access.hasTokens) return true;
+    const isRival = ({ record, identity }: LiveSession): boolean =>
+      record.agent?.podIp === podIp && identity.tokenId !== tokenId;
+    return provesPodIp(podIp, peer.link.remote?.host) && ![...this.all()].some(isRival);
   }
 
   #keepAWhile(session: LiveSession): void {
@@ -142,6 +153,9 @@ export class Sessions {
     requireScope(identity, record.namespace, record.agent?.name);
     const earlier = record.instance && [...this.all()].find((other) => other.record.instance === record.instance);
     if (earlier) await this.end(earlier, new TowlineError('unavailable', 'replaced by a new session'));
+    // The token may have gone during that wait, unseen by `endThoseWithoutToken`.
+    const objection = this.options.access.objectionTo(identity);
+    if (objection) throw objection;
     requireRoom(this.options, 'maxSessions', this.#live.size);
     const expire = (): void =>
       void this.end(

@@ -1,4 +1,8 @@
-export type TokenRole = 'client' | 'agent' | 'admin';
+import type { TowlineError } from '../errors/towline-error.js';
+
+export const TOKEN_ROLES = ['client', 'agent', 'admin'] as const;
+
+export type TokenRole = (typeof TOKEN_ROLES)[number];
 
 /** Who a token says that its bearer is. */
 export interface Identity {
@@ -12,11 +16,11 @@ export interface Identity {
 }
 
 export interface Authenticator {
-  /** Throws `unauthenticated`, with the cure. It is called for each tunnel, so it must be quick. */
+  /** Throws `unauthenticated`, or `unavailable` if it cannot tell. It is called for each tunnel, so it must be quick. */
   identify(token: string | undefined): Identity;
-  /** False once the token has been revoked or has expired. */
-  isValid(identity: Identity): boolean;
-  /** Calls the listener whenever `isValid` may have turned false for someone. */
+  /** Why an identity that was let in no longer holds, as when its token has been revoked or has expired. */
+  objectionTo(identity: Identity): TowlineError | undefined;
+  /** Calls the listener whenever there may be a new objection to someone. */
   watch(listener: () => void): void;
   close(): void;
 }
