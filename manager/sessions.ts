@@ -101,7 +101,11 @@ export class Sessions {
     if (!this.#live.delete(session.id)) return;
     session.end(reason);
     this.#keepAWhile(session);
-    audit(this.options.logger, 'session-ended', { ...describe(session.record), reason: reason.message });
+    audit(this.options.logger, 'session-ended', {
+      ...describe(session.record),
+      token: session.identity.tokenId || undefined,
+      reason: reason.message,
+    });
     await this.options.registry.removeSession(session.id);
   }
 

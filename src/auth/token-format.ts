@@ -6,17 +6,23 @@ import { TOKEN_ROLES } from './identity.js';
 const VERSION = 1;
 
 const patterns = z.array(z.string().regex(/^[\w.*-]{1,253}$/, 'use letters, digits, "-", "_", "." and "*"'));
+const time = z.iso
+  .datetime({ offset: true, error: 'write it like 2026-01-31T09:00:00Z' })
+  .transform((text) => new Date(text).toISOString());
 
 // Strict, because a mistyped key would otherwise leave a token wider or longer-lived than was meant.
 const RECORD = z.strictObject({
   id: z.string().regex(/^[\da-f]{8}$/, 'use 8 hex digits'),
   sha256: z.string().regex(/^[\da-f]{64}$/, 'use 64 hex digits'),
-  user: z.string().regex(/^[^\p{C}\p{Zl}\p{Zp}]{1,253}$/u, 'use 1 to 253 printable characters'),
+  user: z
+    .string()
+    .regex(/^[^\p{C}\p{Zl}\p{Zp}]{1,253}$/u, 'use 1 to 253 printable characters')
+    .normalize(),
   role: z.enum(TOKEN_ROLES),
   namespaces: patterns,
   workloads: patterns,
-  created: z.iso.datetime({ offset: true }),
-  expires: z.iso.datetime({ offset: true }).nullish(),
+  created: time,
+  expires: time.nullish(),
 });
 const FILE = z.strictObject({ version: z.literal(VERSION), tokens: z.array(RECORD) });
 const VERSIONED = z.object({ version: z.number() });
@@ -27,9 +33,10 @@ export const hasExpired = ({ expires }: Pick<TokenRecord, 'expires'>, nowMs = Da
   typeof expires === 'string' && Date.parse(expires) <= nowMs;
 
 export function checkRecord(record: TokenRecord): TokenRecord {
-  const [issue] = RECORD.safeParse(record).error?.issues ?? [];
-  if (issue) throw new TowlineError('invalid', `bad ${String(issue.path[0]).replace(/s$/, '')}: ${issue.message}`);
-  return record;
+  const { data, error } = RECORD.safeParse(record);
+  if (data) return data;
+  const [issue] = error.issues;
+  throw new TowlineError('invalid', `bad ${String(issue?.path[0]).replace(/s$/, '')}: ${issue?.message}`);
 }
 
 export const formatTokens = (tokens: readonly TokenRecord[]): string =>
