@@ -1,4 +1,5 @@
 import { toTowlineError, TowlineError } from '../src/errors/towline-error.js';
+import { requireRoom, type Limits } from '../src/limits/limits.js';
 import { ControlService, ManagerService } from '../src/rpc/services.js';
 import type { ManagerSession } from '../src/session/session-keeper.js';
 import { StreamSet } from '../src/session/stream-set.js';
@@ -14,7 +15,7 @@ const REPORT_EVERY_MS = 1000;
 
 /** A client that tunnels straight to this agent. The manager does not see its bytes, so they are reported. */
 export class Guest {
-  readonly switchboard = new Switchboard();
+  readonly switchboard: Switchboard;
   readonly bytes = streamMetrics();
   readonly #streams = new StreamSet();
   readonly #reporter = setInterval(() => this.report(), REPORT_EVERY_MS);
@@ -22,15 +23,20 @@ export class Guest {
   constructor(
     private readonly clientId: string,
     private readonly manager: ManagerSession,
-  ) {}
+    private readonly limits: Limits,
+  ) {
+    this.switchboard = new Switchboard(limits);
+  }
 
   during<T>(stream: Stream, work: () => Promise<T>): Promise<T> {
+    this.#requireTunnelRoom();
     return this.#streams.during(stream, work);
   }
 
   async withTunnel(info: StreamInfo, use: (tunnel: ClientTunnel) => Promise<void>): Promise<void> {
+    this.#requireTunnelRoom();
     const stream = await this.switchboard.call(info);
-    await this.during(stream, () => use({ stream, sent: this.bytes.egress, received: this.bytes.ingress }));
+    await this.#streams.during(stream, () => use({ stream, sent: this.bytes.egress, received: this.bytes.ingress }));
   }
 
   report(): void {
@@ -46,6 +52,10 @@ export class Guest {
     this.#streams.close(reason);
     this.report();
   }
+
+  #requireTunnelRoom(): void {
+    requireRoom(this.limits, 'maxTunnels', this.#streams.size + this.switchboard.pendingCount);
+  }
 }
 
 /** Admits the clients that the manager vouches for, for as long as it does. */
@@ -53,6 +63,8 @@ export class Guests {
   readonly #admissions = new Map<string, Promise<Guest>>();
   readonly #byClient = new Map<string, Guest>();
   #manager: ManagerSession | undefined;
+
+  constructor(private readonly limits: Limits) {}
 
   useSession(manager: ManagerSession): void {
     this.#manager = manager;
@@ -86,7 +98,7 @@ export class Guests {
       await grant.next();
       const leave = (reason: unknown): void => stay.abort(toTowlineError(reason));
       grant.next().then(() => leave('the session has ended'), leave);
-      return this.#welcome(new Guest(clientSessionId, manager), clientSessionId, stay.signal);
+      return this.#welcome(new Guest(clientSessionId, manager, this.limits), clientSessionId, stay.signal);
     } catch (error) {
       stay.abort(error);
       throw error;

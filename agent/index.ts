@@ -1,17 +1,18 @@
 import { isIP } from 'node:net';
 import { TowlineError } from '../src/errors/towline-error.js';
+import { adoptLimits } from '../src/limits/options.js';
 import { LevelOverride } from '../src/log/level-override.js';
 import { silentLogger } from '../src/log/logger.js';
 import type { Address, Protocol } from '../src/net/address.js';
 import { parseManagerUrl } from '../src/rpc/manager-url.js';
 import { ManagerService } from '../src/rpc/services.js';
+import { DialRules } from '../src/rules/dial-rules.js';
 import { answerDials } from '../src/session/answer-dials.js';
+import { auditDial, BoundedDials } from '../src/session/bounded-dials.js';
 import { checkName, DEFAULT_NAMESPACE } from '../src/session/names.js';
 import { OpenWork, type CloseOptions } from '../src/session/open-work.js';
 import { SessionKeeper } from '../src/session/session-keeper.js';
-import { dialerTtlOf } from '../src/session/ttl.js';
 import { ignore } from '../src/time/abort.js';
-import { Dialer } from '../src/tunnel/dialer.js';
 import type { AgentApi, CreateDialer } from './api.js';
 import { followIntercepts } from './follow-intercepts.js';
 import { Guests } from './guests.js';
@@ -42,9 +43,13 @@ export async function startAgent(options: AgentOptions): Promise<Agent> {
   if (options.podIp && !isIP(options.podIp)) throw new TowlineError('invalid', 'the pod IP must be an IP address');
   const logger = options.logger ?? silentLogger();
   const connections = new OpenWork();
-  const guests = new Guests();
+  adoptLimits(options);
+  let managerAddress: Address | undefined;
+  const { resolve } = new DialRules(options, () => [managerAddress, api?.address].flatMap((own) => own ?? []));
+  const dials = new BoundedDials(options);
+  const guests = new Guests(options);
   const createDialer: CreateDialer = (stream, probes) => {
-    const dialer = new Dialer(stream, { ...probes, ttlMs: dialerTtlOf(stream.id, options) });
+    const dialer = dials.dialer(stream, { ...probes, resolve, onDial: (error) => auditDial(logger, stream, error) });
     connections.track(dialer.done);
     return dialer;
   };
@@ -74,6 +79,7 @@ export async function startAgent(options: AgentOptions): Promise<Agent> {
         instance,
       }),
     work(session) {
+      managerAddress = session.connection.link.remote;
       guests.useSession(session);
       return [
         answerDials(session, createDialer),

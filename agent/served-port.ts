@@ -1,5 +1,6 @@
 import type { Wire } from '../src/bytes/wire.js';
 import { TowlineError } from '../src/errors/towline-error.js';
+import { flowLimitsOf } from '../src/limits/options.js';
 import type { Logger } from '../src/log/logger.js';
 import type { Address, Protocol } from '../src/net/address.js';
 import { listenForWires, type WireListener } from '../src/net/listen-wires.js';
@@ -37,12 +38,14 @@ export class ServedPort {
   ) {
     this.protocol = port.protocol;
     this.appPort = port.appPort;
-    this.#app = new App(port.protocol, port.appPort, {});
+    this.#app = new App(port.protocol, port.appPort, flowLimitsOf(context));
   }
 
   static async listen(port: AgentPort, context: PortContext): Promise<ServedPort> {
     const served = new ServedPort(port, context, port.listen);
-    served.#listener = await listenForWires(port.protocol, port.listen, {}, (wire, from) => served.#accept(wire, from));
+    served.#listener = await listenForWires(port.protocol, port.listen, flowLimitsOf(context), (wire, from) =>
+      served.#accept(wire, from),
+    );
     served.address = served.#listener.address;
     return served;
   }

@@ -1,4 +1,5 @@
 import type { Wire } from '../src/bytes/wire.js';
+import { flowLimitsOf } from '../src/limits/options.js';
 import { formatAddress, parseHost, parsePort, type Address, type Protocol } from '../src/net/address.js';
 import { listenForWires } from '../src/net/listen-wires.js';
 import { listenerTtlOf } from '../src/session/ttl.js';
@@ -58,7 +59,7 @@ export async function startForward(context: ClientContext, options: ForwardOptio
   const listening = childScope(context.closing);
   // A UDP flow ends with its socket, and has no end of its own to wait for.
   const lifetime = protocol === 'udp' ? listening.signal : context.closed;
-  const listener = await listenForWires(protocol, options.listen, {}, (wire, from) =>
+  const listener = await listenForWires(protocol, options.listen, flowLimitsOf(context.options), (wire, from) =>
     context.connections.track(carry(context, wire, { protocol, from, target, via }, lifetime)),
   );
   onAbort(listening.signal, () => listener.close());

@@ -1,10 +1,10 @@
 import { TowlineError } from '../src/errors/towline-error.js';
+import { adoptLimits } from '../src/limits/options.js';
 import { formatAddress, LOOPBACK_IPS, type Address, type Protocol } from '../src/net/address.js';
+import { BoundedDials, targetOf } from '../src/session/bounded-dials.js';
 import { protocolNamed } from '../src/session/names.js';
 import type { OpenWork } from '../src/session/open-work.js';
-import { dialerTtlOf } from '../src/session/ttl.js';
 import { ConnID } from '../src/tunnel/conn-id.js';
-import { Dialer } from '../src/tunnel/dialer.js';
 import type { Endpoint } from '../src/tunnel/endpoint.js';
 import type { Stream } from '../src/tunnel/stream.js';
 import type { ClientOptions } from './options.js';
@@ -21,11 +21,15 @@ interface Offer {
 /** The ports on this machine that the cluster may reach. Whatever else a peer asks for is refused. */
 export class LocalPorts {
   readonly #offers = new Set<Offer>();
+  readonly #dials: BoundedDials;
 
   constructor(
     private readonly options: ClientOptions,
     private readonly connections: OpenWork,
-  ) {}
+  ) {
+    adoptLimits(options);
+    this.#dials = new BoundedDials(options);
+  }
 
   /** Returns the function that takes the offer back. */
   offer(offer: Offer): () => void {
@@ -35,10 +39,9 @@ export class LocalPorts {
 
   readonly createDialer = (stream: Stream): Endpoint => {
     const protocol = protocolNamed(ConnID.protocol(stream.id));
-    const asked = ConnID.destination(stream.id);
-    const offer = this.#find(protocol, { host: stream.extensions.host ?? asked.host, port: asked.port });
-    const dialer = new Dialer(stream, {
-      ttlMs: dialerTtlOf(stream.id, this.options),
+    const asked = targetOf(stream);
+    const offer = this.#find(protocol, asked);
+    const dialer = this.#dials.dialer(stream, {
       resolve() {
         if (offer) return LOOPBACK_IPS;
         throw new TowlineError('denied', 'this client does not offer that port');

@@ -2,6 +2,9 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { ObservableResult } from '@opentelemetry/api';
 import { PrometheusExporter } from '@opentelemetry/exporter-prometheus';
 import { MeterProvider } from '@opentelemetry/sdk-metrics';
+import { bufferBudget } from '../src/bytes/buffer-budget.js';
+import { LIMIT_FLAGS } from '../src/limits/options.js';
+import { refusalsByLimit } from '../src/limits/refusals.js';
 import type { ManagerState } from './state.js';
 import { allAgents } from './workloads.js';
 
@@ -28,6 +31,10 @@ export function createMetrics({ registry, sessions, router, traffic }: ManagerSt
   gauge('clients', 'Clients with a session', () => [...registry.sessions()].filter(({ agent }) => !agent).length);
   gauge('intercepts', 'Intercepts, active or waiting', () => [...registry.intercepts()].length);
   gauge('tunnels_open', 'Connections and flows that pass through the manager', () => router.tunnels.count);
+  gauge('buffered_bytes', 'Bytes held for slow readers', () => bufferBudget.heldBytes);
+  counter('limit_refusals', 'What each limit has refused, dropped or closed', (refusals) => {
+    for (const flag of LIMIT_FLAGS) refusals.observe(refusalsByLimit.get(flag) ?? 0, { limit: flag.slice(2) });
+  });
   counter('dials', 'Dials by result', (dials) => {
     for (const [result, count] of traffic.dials) dials.observe(count, { result });
   });

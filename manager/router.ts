@@ -1,19 +1,23 @@
 import { inScope } from '../src/auth/identity.js';
 import { toTowlineError, TowlineError } from '../src/errors/towline-error.js';
+import { requireRoom } from '../src/limits/limits.js';
+import { MEASURE_FLAGS, type LimitOptions } from '../src/limits/options.js';
+import { noteRefusal } from '../src/limits/refusals.js';
 import { auditRefusal } from '../src/log/audit.js';
 import type { Logger } from '../src/log/logger.js';
 import type { Address } from '../src/net/address.js';
-import { resolveWithSystem } from '../src/net/connect.js';
 import type { Caller } from '../src/rpc/peer.js';
+import { DialRules, type DialRuleOptions } from '../src/rules/dial-rules.js';
+import { auditDial, BoundedDials, targetOf } from '../src/session/bounded-dials.js';
 import { protocolNamed } from '../src/session/names.js';
 import { OpenWork } from '../src/session/open-work.js';
-import { dialerTtlOf, type TtlOptions } from '../src/session/ttl.js';
+import type { TtlOptions } from '../src/session/ttl.js';
 import { withDeadline } from '../src/time/scope.js';
 import { BidiPipe } from '../src/tunnel/bidi-pipe.js';
 import type { Channel } from '../src/tunnel/channel.js';
 import { ConnID } from '../src/tunnel/conn-id.js';
 import { runTraced } from '../src/tunnel/dial-wait-loop.js';
-import { Dialer, rejectDial } from '../src/tunnel/dialer.js';
+import { rejectDial } from '../src/tunnel/dialer.js';
 import type { StreamInfo } from '../src/tunnel/handshake.js';
 import { readSession } from '../src/tunnel/message.js';
 import { acceptStream, DEFAULT_HANDSHAKE_TIMEOUT_MS } from '../src/tunnel/open-stream.js';
@@ -26,12 +30,11 @@ import type { Sessions } from './sessions.js';
 import type { Traffic } from './traffic.js';
 import { isAgent, requireAgents } from './workloads.js';
 
-export interface RouterOptions extends TtlOptions {
+export interface RouterOptions extends TtlOptions, LimitOptions, DialRuleOptions {
   readonly registry: Registry;
   readonly sessions: Sessions;
   readonly traffic: Traffic;
   readonly logger: Logger;
-  readonly handshakeTimeoutMs?: number;
 }
 
 /** Decides where each tunnel goes: to a dial of the manager's own, to an agent, or to a client that intercepts. */
@@ -39,10 +42,13 @@ export class Router {
   readonly tunnels = new OpenWork();
   /** Where this manager listens. */
   readonly ownAddresses: Address[] = [];
+  readonly #rules: DialRules;
+  readonly #dials = new WeakMap<LiveSession, BoundedDials>();
   #agentsByPodIp = new Map<string, string>();
   #turn = 0;
 
   constructor(private readonly options: RouterOptions) {
+    this.#rules = new DialRules(options, () => this.ownAddresses);
     options.registry.watch(() => {
       const agents = [...options.registry.sessions()].filter(isAgent);
       this.#agentsByPodIp = new Map(agents.flatMap(({ id, agent }) => (agent.podIp ? [[agent.podIp, id]] : [])));
@@ -56,10 +62,12 @@ export class Router {
       let session!: LiveSession;
       const admit = ({ sessionId }: StreamInfo): void => void (session = sessions.require(sessionId, caller));
       stream = await acceptStream(channel, { handshakeTimeoutMs, admit });
+      caller.peer.admit();
       if (!session.switchboard.takeAnswer(stream)) this.tunnels.track(this.#serve(session, stream));
     } catch (cause) {
       const error = toTowlineError(cause);
       stream?.refuse(error);
+      if (error.code === 'timeout') noteRefusal(MEASURE_FLAGS.handshakeTimeoutMs, error.message, logger);
       if (!caller.peer.signal.aborted) auditRefusal(logger, error, { call: 'Tunnel', remote: caller.peer.remote });
     }
   }
@@ -67,25 +75,37 @@ export class Router {
   async #serve(session: LiveSession, stream: Stream): Promise<void> {
     const { record } = session;
     try {
+      this.#requireTunnelRoom(session);
       await session.streams.during(stream, () =>
         isAgent(record) ? this.#toClient(session, record, stream) : this.#fromClient(session, stream),
       );
     } catch (cause) {
       const error = toTowlineError(cause);
-      this.options.traffic.countDial(error);
+      this.#noteDial(session, stream, error);
       rejectDial(stream, error);
     }
+  }
+
+  #requireTunnelRoom({ streams, switchboard }: LiveSession): void {
+    requireRoom(this.options, 'maxTunnels', streams.size + switchboard.pendingCount);
+  }
+
+  #noteDial({ record }: LiveSession, stream: Stream, error?: TowlineError): void {
+    this.options.traffic.countDial(error);
+    auditDial(this.options.logger, stream, error, { session: record.handle, name: record.name });
   }
 
   async #fromClient(client: LiveSession, stream: Stream): Promise<void> {
     const { ingress, egress } = client.bytes;
     const agent = this.#agentFor(client, stream);
-    if (agent) return this.#join(stream, agent, await requestFor(agent, stream), [ingress, egress]);
-    const dialer = new Dialer(stream, {
-      ttlMs: dialerTtlOf(stream.id, this.options),
+    if (agent) return this.#join(stream, agent, await requestFor(agent, stream, this.#rules), [ingress, egress]);
+    const dials = this.#dials.get(client) ?? new BoundedDials(this.options);
+    this.#dials.set(client, dials);
+    const dialer = dials.dialer(stream, {
+      resolve: this.#rules.resolve,
       received: ingress,
       sent: egress,
-      onDial: this.options.traffic.countDial,
+      onDial: (error) => this.#noteDial(client, stream, error),
     });
     const { traceParent } = stream.extensions;
     await runTraced(dialer, stream.id, traceParent ? { traceparent: traceParent } : undefined);
@@ -137,6 +157,7 @@ export class Router {
 
   /** Has `dialer` dial, and pipes the two streams together. The probes count from the asker, then to it. */
   async #join(asker: Stream, dialer: LiveSession, request: StreamInfo, probes: CounterProbe[]): Promise<void> {
+    this.#requireTunnelRoom(dialer);
     const answer = await dialer.switchboard.call(request);
     const [probeA, probeB] = probes;
     const pipe = new BidiPipe(asker, answer, { probeA, probeB, onDial: this.options.traffic.countDial });
@@ -151,12 +172,16 @@ function infoOf({ id, sessionId, dialTimeoutMs, roundTripLatencyMs }: Stream): S
   return { id, sessionId, dialTimeoutMs, roundTripLatencyMs };
 }
 
-/** Telepresence's agent takes no names, so for that one the manager resolves them. */
-async function requestFor(agent: LiveSession, stream: Stream): Promise<StreamInfo> {
-  const { host, traceParent } = stream.extensions;
-  if (!host || agent.isTowline) return { ...infoOf(stream), extensions: { host, traceParent } };
-  const { port } = ConnID.destination(stream.id);
-  const [ip = ''] = await resolveWithSystem({ host, port });
-  const id = ConnID.of(protocolNamed(ConnID.protocol(stream.id)), ConnID.source(stream.id), { host: ip, port });
+/**
+ * A Towline agent that the client asked for judges the dial by its own rules. The manager's apply to a pod IP, and
+ * for Telepresence's agent, which has none and takes no names.
+ */
+async function requestFor(agent: LiveSession, stream: Stream, rules: DialRules): Promise<StreamInfo> {
+  const { via, host, traceParent } = stream.extensions;
+  if (via && agent.isTowline) return { ...infoOf(stream), extensions: { host, traceParent } };
+  const protocol = protocolNamed(ConnID.protocol(stream.id));
+  const target = targetOf(stream);
+  const [ip = ''] = await rules.resolve(target, protocol);
+  const id = host ? ConnID.of(protocol, ConnID.source(stream.id), { ...target, host: ip }) : stream.id;
   return { ...infoOf(stream), id, extensions: { traceParent } };
 }

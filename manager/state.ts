@@ -1,4 +1,5 @@
 import type { Authenticator } from '../src/auth/identity.js';
+import { adoptLimits } from '../src/limits/options.js';
 import type { Logger } from '../src/log/logger.js';
 import { Changes } from '../src/time/changes.js';
 import { Access } from './access.js';
@@ -28,6 +29,7 @@ export interface ManagerState {
 }
 
 export function createState(options: ManagerOptions, logger: Logger, authenticator?: Authenticator): ManagerState {
+  adoptLimits(options);
   const registry = new MemoryRegistry();
   const changes = new Changes();
   registry.watch(() => changes.notify());

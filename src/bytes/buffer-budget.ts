@@ -12,7 +12,12 @@ const holdings = new Set<Holding>();
 let shedding = false;
 
 /** All bytes that this process holds for slow readers. Past the limit, the largest holder is reset. */
-export const bufferBudget = { limitBytes: DEFAULT_BUFFER_LIMIT_BYTES, heldBytes: 0, shedCount: 0 };
+export const bufferBudget = {
+  limitBytes: DEFAULT_BUFFER_LIMIT_BYTES,
+  heldBytes: 0,
+  shedCount: 0,
+  onShed: undefined as ((error: TowlineError) => void) | undefined,
+};
 
 /** One holder's share of the budget. */
 export class Holding {
@@ -43,7 +48,9 @@ function shed(): void {
   for (const holding of [...holdings].sort((a, b) => b.bytes - a.bytes)) {
     if (bufferBudget.heldBytes <= bufferBudget.limitBytes) break;
     bufferBudget.shedCount++;
-    holding.owner.reset(new TowlineError('limit', `stalled readers hold over ${limit}; raise --max-buffered`));
+    const error = new TowlineError('limit', `stalled readers hold over ${limit}; raise --max-buffered`);
+    bufferBudget.onShed?.(error);
+    holding.owner.reset(error);
     holding.set(0);
   }
   shedding = false;

@@ -2,7 +2,7 @@ import type { RemoteInfo, Socket } from 'node:dgram';
 import type { Address } from './address.js';
 import { UdpWire, type DatagramLimits } from './udp-wire.js';
 
-export const DEFAULT_MAX_UDP_FLOWS = 4096;
+export const DEFAULT_MAX_UDP_FLOWS = 16_384;
 
 export interface FlowLimits extends DatagramLimits {
   /** Datagrams from further senders are dropped. */

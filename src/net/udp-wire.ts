@@ -11,6 +11,8 @@ export interface DatagramLimits {
   readonly maxQueuedDatagrams?: number;
   /** Called for each datagram that is dropped. */
   readonly onDrop?: () => void;
+  /** Also called, if it was dropped for want of room. */
+  readonly onQueueFull?: () => void;
 }
 
 /** Where a flow's datagrams go. `send` may keep the buffer until it calls `done`. */
@@ -45,8 +47,7 @@ export class UdpWire implements Wire {
   deliver(datagram: Buffer): void {
     if (this.#ending) return;
     if (this.#receiver && !this.#paused) return this.#receiver.data(datagram);
-    if (this.#waiting.length >= this.#maxQueued || this.#waitingBytes >= MAX_WAITING_BYTES)
-      return this.limits.onDrop?.();
+    if (this.#waiting.length >= this.#maxQueued || this.#waitingBytes >= MAX_WAITING_BYTES) return this.#overflow();
     this.#waiting.push(datagram);
     this.#waitingBytes += datagram.length;
     this.#holding.set(this.#waitingBytes);
@@ -62,7 +63,7 @@ export class UdpWire implements Wire {
   write(datagram: Buffer): boolean {
     if (this.#ending) return true;
     if (this.#unsent >= this.#maxQueued) {
-      this.limits.onDrop?.();
+      this.#overflow();
     } else {
       this.#unsent++;
       this.sink.send(Buffer.from(datagram), this.#onSent);
@@ -92,6 +93,11 @@ export class UdpWire implements Wire {
       this.#holding.set((this.#waitingBytes -= datagram.length));
       this.#receiver.data(datagram);
     }
+  }
+
+  #overflow(): void {
+    this.limits.onDrop?.();
+    this.limits.onQueueFull?.();
   }
 
   get #flowing(): boolean {

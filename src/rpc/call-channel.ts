@@ -22,6 +22,8 @@ export interface CallHost {
   readonly pipe: Http2Pipe;
   readonly roundTripMs: number;
   readonly maxMessageBytes: number;
+  readonly onOversize?: () => void;
+  admit?(): void;
 }
 
 /** One gRPC call as a Channel. It ends calls in good order, since many resets would end the whole connection. */
@@ -123,8 +125,10 @@ abstract class CallChannel<S extends Http2Stream> implements Channel {
     if (this.#closed) return;
     try {
       this.#reader?.push(chunk);
-    } catch (error) {
-      this.fail(toTowlineError(error));
+    } catch (cause) {
+      const error = toTowlineError(cause);
+      if (error.code === 'limit') this.host.onOversize?.();
+      this.fail(error);
     }
   }
 
@@ -157,6 +161,12 @@ export class ServerCallChannel extends CallChannel<ServerHttp2Stream> {
   constructor(call: ServerHttp2Stream, host: CallHost) {
     super(call, host);
     call.respond({ ':status': 200, 'content-type': GRPC_CONTENT_TYPE }, { waitForTrailers: true });
+  }
+
+  override send(message: Message): boolean {
+    // A server dials only for a session.
+    if (message.code === Code.DialOK) this.host.admit?.();
+    return super.send(message);
   }
 
   protected watchEnd(receiver: ChannelReceiver): void {

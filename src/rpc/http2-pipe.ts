@@ -19,6 +19,8 @@ export class Http2Pipe extends Duplex {
   lastHeardAt = performance.now();
   /** Why the link ended. */
   failure: TowlineError | undefined;
+  /** Hears how much arrives. */
+  onBytes: ((count: number) => void) | undefined;
   #congested = false;
   #waiting: (() => void)[] = [];
 
@@ -80,6 +82,7 @@ export class Http2Pipe extends Duplex {
 
   #onData(chunk: Buffer): void {
     this.lastHeardAt = performance.now();
+    this.onBytes?.(chunk.length);
     // The session copies what it is given at once, so only a chunk that must wait needs a copy of its own.
     if (this.readableFlowing && this.readableLength === 0) this.emit('data', chunk);
     else if (!this.push(Buffer.from(chunk))) this.wire.pause();

@@ -19,6 +19,7 @@ export class Peer implements CallHost {
   readonly pipe: Http2Pipe;
   /** Unknown here: a tunnel's opener tells what it has measured. */
   readonly roundTripMs = 0;
+  onAdmitted: (() => void) | undefined;
   readonly #lifetime = new AbortController();
   #session: ServerHttp2Session | undefined;
   #widened = false;
@@ -27,6 +28,7 @@ export class Peer implements CallHost {
     readonly id: string,
     readonly link: Link,
     readonly maxMessageBytes: number,
+    readonly onOversize?: () => void,
   ) {
     this.pipe = new Http2Pipe(link.wire);
     this.pipe.on('close', () => this.destroy(new TowlineError('unavailable', 'the connection was closed')));
@@ -46,6 +48,11 @@ export class Peer implements CallHost {
     this.#session = session;
     session.on('error', ignore).on('close', () => this.pipe.destroy());
     session.setLocalWindowSize(CONNECTION_WINDOW_BYTES);
+  }
+
+  /** Says that the connection has shown a session, which lifts the limits on newcomers. */
+  admit(): void {
+    this.onAdmitted?.();
   }
 
   /** For a peer that obeys Credit messages. */

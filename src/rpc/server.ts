@@ -1,6 +1,8 @@
 import { createServer, type IncomingHttpHeaders, type ServerHttp2Session, type ServerHttp2Stream } from 'node:http2';
 import * as grpc from '@grpc/grpc-js';
 import { TowlineError, type ErrorCode } from '../errors/towline-error.js';
+import { MEASURE_FLAGS, type LimitOptions } from '../limits/options.js';
+import { noteRefusal } from '../limits/refusals.js';
 import type { Link } from '../link/link.js';
 import { ignore, onAbort, settlesWithin, whenAborted } from '../time/abort.js';
 import type { Channel } from '../tunnel/channel.js';
@@ -10,18 +12,20 @@ import { ServerCallChannel } from './call-channel.js';
 import { DEFAULT_MAX_MESSAGE_BYTES } from './grpc-frames.js';
 import { callHandlerOf } from './grpc-internals.js';
 import * as tuning from './http2-tuning.js';
+import { Newcomers } from './newcomers.js';
 import { Peer, type Caller } from './peer.js';
 import { answerOnce, answerStream, type Call } from './server-calls.js';
 import type { Method } from './services.js';
+import { statusTrailers } from './status.js';
 
 /** Set on each call that is handed to grpc-js, to find its connection again. What a peer puts there is overwritten. */
 const PEER_HEADER = 'towline-peer';
 const FAREWELL_MS = 500;
 const REFUSALS: readonly ErrorCode[] = ['unauthenticated', 'denied', 'conflict', 'limit'];
+/** The calls that succeed only for the holder of a session. */
+const SESSION_CALL = /\/(ArriveAsClient|ArriveAsAgent|Attach|Remain|WatchDial)$/;
 
-export interface RpcServerOptions {
-  readonly handshakeTimeoutMs?: number;
-  readonly maxMessageBytes?: number;
+export interface RpcServerOptions extends LimitOptions {
   /** Hears of each control call that is turned down for who asks, or for want of room. */
   readonly onRefusal?: (error: TowlineError, path: string, caller: Caller) => void;
 }
@@ -31,12 +35,25 @@ type Served<Request, Response> = Method<never, Response, Request>;
 
 const bearerToken = (header: unknown): string | undefined => /^Bearer (\S+)$/i.exec(String(header))?.[1];
 
+/** Node closes a call that nobody reads once its status is out, so a peer cannot keep a refused one open. */
+function refuseCall(call: ServerHttp2Stream, error: TowlineError): void {
+  const headers = { ':status': 200, 'content-type': tuning.GRPC_CONTENT_TYPE, ...statusTrailers(error) };
+  call.on('error', ignore).respond(headers, { endStream: true });
+}
+
+/** grpc-js refuses a large message before any handler runs, so only its answer tells. */
+function wasOversize({ sentHeaders, sentTrailers }: ServerHttp2Stream): boolean {
+  const status = sentTrailers ?? sentHeaders;
+  return String(status?.['grpc-message']).startsWith('Received%20message%20larger');
+}
+
 /** Serves gRPC on any Link. Tunnel calls are taken straight from HTTP/2, and grpc-js serves the rest. */
 export class RpcServer {
   readonly grpc: grpc.Server;
   readonly #handleWithGrpc: ReturnType<typeof callHandlerOf>;
   readonly #channelHandlers = new Map<string, (channel: Channel, caller: Caller) => void>();
   readonly #peers = new Map<string, Peer>();
+  readonly #newcomers: Newcomers;
   readonly #maxMessageBytes: number;
   readonly #http2 = createServer({
     ...tuning.SESSION_OPTIONS,
@@ -48,6 +65,7 @@ export class RpcServer {
   #peerCount = 0;
 
   constructor(private readonly options: RpcServerOptions = {}) {
+    this.#newcomers = new Newcomers(options);
     this.#maxMessageBytes = options.maxMessageBytes ?? DEFAULT_MAX_MESSAGE_BYTES;
     this.grpc = new grpc.Server({
       'grpc.enable_channelz': 0,
@@ -92,9 +110,13 @@ export class RpcServer {
   }
 
   serve(link: Link): void {
-    const peer = new Peer(String(++this.#peerCount), link, this.#maxMessageBytes);
-    const { handshakeTimeoutMs = DEFAULT_HANDSHAKE_TIMEOUT_MS } = this.options;
-    const silent = setTimeout(() => peer.destroy(new TowlineError('timeout', 'no greeting')), handshakeTimeoutMs);
+    const peer = new Peer(String(++this.#peerCount), link, this.#maxMessageBytes, this.#onOversize);
+    const { handshakeTimeoutMs = DEFAULT_HANDSHAKE_TIMEOUT_MS, logger } = this.options;
+    const silent = setTimeout(() => {
+      noteRefusal(MEASURE_FLAGS.handshakeTimeoutMs, 'a connection sent no greeting in time', logger);
+      peer.destroy(new TowlineError('timeout', 'no greeting'));
+    }, handshakeTimeoutMs);
+    this.#newcomers.add(peer);
     this.#peers.set(peer.id, peer);
     onAbort(peer.signal, () => {
       clearTimeout(silent);
@@ -132,7 +154,9 @@ export class RpcServer {
     if (!peer) throw new TowlineError('unavailable', 'the connection was closed');
     const call = { peer, token: bearerToken(grpcCall.metadata.get('authorization')[0]), signal };
     try {
-      return await handler(call);
+      const result = await handler(call);
+      if (SESSION_CALL.test(grpcCall.getPath())) peer.admit();
+      return result;
     } catch (error) {
       const isRefusal = error instanceof TowlineError && REFUSALS.includes(error.code);
       if (isRefusal) this.options.onRefusal?.(error, grpcCall.getPath(), call);
@@ -140,14 +164,22 @@ export class RpcServer {
     }
   }
 
+  readonly #onOversize = (): void => {
+    const flag = MEASURE_FLAGS.maxMessageBytes;
+    noteRefusal(flag, `a message was over ${this.#maxMessageBytes} bytes; raise ${flag}`, this.options.logger);
+  };
+
   #onCall(peer: Peer, call: ServerHttp2Stream, headers: IncomingHttpHeaders): void {
     if (call.destroyed || call.closed) return void call.on('error', ignore);
+    const refusal = this.#newcomers.takeCall(peer, call);
+    if (refusal) return refuseCall(call, refusal);
     if (headers['user-agent']?.startsWith(`${PRODUCT}/`)) peer.widenWindows();
     const handler = this.#channelHandlers.get(headers[':path'] ?? '');
     if (handler && headers['content-type']?.startsWith(tuning.GRPC_CONTENT_TYPE)) {
       handler(new ServerCallChannel(call, peer), { peer, token: bearerToken(headers.authorization) });
     } else {
       headers[PEER_HEADER] = peer.id;
+      call.once('close', () => wasOversize(call) && this.#onOversize());
       this.#handleWithGrpc(call, headers);
     }
   }

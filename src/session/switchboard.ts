@@ -1,5 +1,5 @@
 import { TowlineError } from '../errors/towline-error.js';
-import { LIMITS, requireRoom, type Limits } from '../limits/limits.js';
+import { limitOf, requireRoom, type Limits } from '../limits/limits.js';
 import { onAbort } from '../time/abort.js';
 import { AsyncQueue } from '../time/async-queue.js';
 import { ConnID } from '../tunnel/conn-id.js';
@@ -29,13 +29,17 @@ export class Switchboard {
 
   constructor(private readonly limits: Limits = {}) {}
 
+  get pendingCount(): number {
+    return this.#pendingCount;
+  }
+
   get isWatched(): boolean {
     return this.#watcher !== undefined;
   }
 
   /** The responses of WatchDial. A new watcher takes over from the last. */
   watch(signal: AbortSignal): AsyncIterable<DialRequest> {
-    const watcher = new AsyncQueue<DialRequest>(2 * (this.limits.maxPendingDials ?? LIMITS.maxPendingDials.default));
+    const watcher = new AsyncQueue<DialRequest>(2 * limitOf(this.limits, 'maxPendingDials'));
     if (this.#watcher) this.#watcher.end();
     else for (const dials of this.#pending.values()) for (const { request } of dials) watcher.push(request);
     this.#watcher = watcher;
