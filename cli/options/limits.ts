@@ -4,9 +4,7 @@ import { DEFAULT_BUFFER_LIMIT_BYTES } from '../../src/bytes/buffer-budget.js';
 import { KiB, MiB } from '../../src/bytes/units.js';
 import { TowlineError } from '../../src/errors/towline-error.js';
 import { LIMIT_NAMES, LIMITS, type LimitName } from '../../src/limits/limits.js';
-import type { LimitOptions } from '../../src/limits/options.js';
-import { DEFAULT_MAX_MESSAGE_BYTES } from '../../src/rpc/grpc-frames.js';
-import { DEFAULT_IDLE_TIMEOUT_MS } from '../../src/rpc/http2-tuning.js';
+import { DEFAULT_IDLE_TIMEOUT_MS, type LimitOptions } from '../../src/limits/options.js';
 import type { DialRuleOptions } from '../../src/rules/dial-rules.js';
 import { parseRule } from '../../src/rules/rule.js';
 import { formatDuration } from '../../src/time/duration.js';
@@ -63,7 +61,7 @@ const serverOptions = (...names: LimitName[]): Option[] => [
   ruleOption('--allow', 'dial only this for clients'),
   ruleOption('--deny', 'never dial this for clients'),
   ...commonOptions(...names, 'maxTunnels', 'maxNewConnections', 'maxNewCalls'),
-  sizeOption('--max-message-size', 'the largest message from a peer', DEFAULT_MAX_MESSAGE_BYTES),
+  sizeOption('--max-message-size', 'the largest message from a peer', 4 * MiB),
   valueOption(
     '--idle-timeout <duration>',
     `end a peer that has no call open this long (default: ${formatDuration(DEFAULT_IDLE_TIMEOUT_MS)})`,

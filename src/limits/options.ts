@@ -4,6 +4,8 @@ import type { FlowLimits } from '../net/udp-flows.js';
 import { LIMIT_NAMES, LIMITS, noteLimit, type Limits } from './limits.js';
 import { noteRefusal } from './refusals.js';
 
+export const DEFAULT_IDLE_TIMEOUT_MS = 60_000;
+
 /** What every role takes to bound its use of memory and descriptors. */
 export interface LimitOptions extends Limits {
   /** What slow readers may hold. It is one budget for the whole process, so the last role to set it wins. */

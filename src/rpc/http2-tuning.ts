@@ -8,7 +8,6 @@ export const WIDE_STREAM_WINDOW_BYTES = 2 * MAX_WINDOW_BYTES + 4 * MiB;
 /** For a peer without Credit, this is what one stalled reader can cost. */
 export const PLAIN_STREAM_WINDOW_BYTES = 4 * MiB;
 export const MAX_CONCURRENT_CALLS = 100_000;
-export const DEFAULT_IDLE_TIMEOUT_MS = 60_000;
 
 export const SESSION_OPTIONS = {
   // In megabytes. The buffer budget bounds memory; this limit would only refuse healthy streams.

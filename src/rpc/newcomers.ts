@@ -2,11 +2,10 @@ import type { ServerHttp2Stream } from 'node:http2';
 import { Holding } from '../bytes/buffer-budget.js';
 import { TowlineError } from '../errors/towline-error.js';
 import { lackOfRoom } from '../limits/limits.js';
-import { MEASURE_FLAGS, type LimitOptions } from '../limits/options.js';
+import { DEFAULT_IDLE_TIMEOUT_MS, MEASURE_FLAGS, type LimitOptions } from '../limits/options.js';
 import { noteRefusal } from '../limits/refusals.js';
 import { onAbort } from '../time/abort.js';
 import { formatDuration } from '../time/duration.js';
-import { DEFAULT_IDLE_TIMEOUT_MS } from './http2-tuning.js';
 import type { Peer } from './peer.js';
 
 /** Bounds what a server's connections can hold before they have shown a session, and while they are idle. */
