@@ -5,8 +5,8 @@ import { MiB } from '../bytes/units.js';
 export const CONNECTION_WINDOW_BYTES = 2 ** 31 - 1;
 /** Between Towline peers, Credit messages set the pace. HTTP/2 refills at half, so this never gets in their way. */
 export const WIDE_STREAM_WINDOW_BYTES = 2 * MAX_WINDOW_BYTES + 4 * MiB;
-/** For a peer without Credit, this is what one stalled reader can cost. */
-export const PLAIN_STREAM_WINDOW_BYTES = 4 * MiB;
+/** For a peer without Credit, this is what one stalled reader can cost. 200 of them must fit in the buffer budget. */
+export const PLAIN_STREAM_WINDOW_BYTES = MiB;
 export const MAX_CONCURRENT_CALLS = 100_000;
 
 export const SESSION_OPTIONS = {
