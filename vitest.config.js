@@ -1,16 +1,16 @@
+import { existsSync, readdirSync } from 'node:fs';
 import { defineConfig } from 'vitest/config';
 
-// Suites that need more than Node. `.ci/run` runs them all; `npm test` runs the rest.
-const HEAVY = ['interop', 'package'];
-
-const GLOBAL_SETUP = { interop: 'test/interop/build-peer.mjs' };
+// A folder of test/ with a `needs.txt` is a suite that needs more than Node. `.ci/run` installs the Debian packages
+// listed there and runs it; `npm test` runs the rest.
+const HEAVY = readdirSync('test').filter((name) => existsSync(`test/${name}/needs.txt`));
 
 const project = (name, include, exclude = []) => ({
   test: {
     name,
     include: [include],
     exclude,
-    globalSetup: GLOBAL_SETUP[name],
+    globalSetup: [`test/${name}/global-setup.mjs`].filter(existsSync),
     testTimeout: 30_000,
     hookTimeout: 30_000,
   },

@@ -4,11 +4,12 @@ import { adoptLimits } from '../src/limits/options.js';
 import { LevelOverride } from '../src/log/level-override.js';
 import { silentLogger } from '../src/log/logger.js';
 import type { Address, Protocol } from '../src/net/address.js';
-import { parseManagerUrl } from '../src/rpc/manager-url.js';
+import type { Resolve } from '../src/net/connect.js';
 import { ManagerService } from '../src/rpc/services.js';
 import { DialRules } from '../src/rules/dial-rules.js';
 import { answerDials } from '../src/session/answer-dials.js';
 import { auditDial, BoundedDials } from '../src/session/bounded-dials.js';
+import { checkAccess } from '../src/session/manager-access.js';
 import { checkName, DEFAULT_NAMESPACE } from '../src/session/names.js';
 import { OpenWork, type CloseOptions } from '../src/session/open-work.js';
 import { SessionKeeper } from '../src/session/session-keeper.js';
@@ -36,16 +37,21 @@ export interface Agent {
 
 /** Resolves once the ports are bound. Traffic reaches the app from then on, whether there is a manager or not. */
 export async function startAgent(options: AgentOptions): Promise<Agent> {
-  const url = parseManagerUrl(options.manager);
+  const url = checkAccess(options);
   checkName('workload', options.name);
   checkName('namespace', options.namespace ?? DEFAULT_NAMESPACE);
-  checkPorts(options.ports);
+  checkPorts(options.ports, options.api);
   if (options.podIp && !isIP(options.podIp)) throw new TowlineError('invalid', 'the pod IP must be an IP address');
   const logger = options.logger ?? silentLogger();
   const connections = new OpenWork();
   adoptLimits(options);
+  let closing: Promise<void> | undefined;
   let managerAddress: Address | undefined;
-  const { resolve } = new DialRules(options, () => [managerAddress, api?.address].flatMap((own) => own ?? []));
+  const rules = new DialRules(options, () => [managerAddress, api?.address].flatMap((own) => own ?? []));
+  const resolve: Resolve = (target, protocol) => {
+    if (closing) throw new TowlineError('unavailable', 'the agent is stopping');
+    return rules.resolve(target, protocol);
+  };
   const dials = new BoundedDials(options);
   const guests = new Guests(options);
   const createDialer: CreateDialer = (stream, probes) => {
@@ -101,7 +107,6 @@ export async function startAgent(options: AgentOptions): Promise<Agent> {
     await Promise.all([keeper.close(), api?.close()]);
     level.restore();
   }
-  let closing: Promise<void> | undefined;
   return {
     ports: ports.map(({ protocol, address, appPort }) => ({ protocol, ...address, appPort })),
     apiAddress: api?.address,

@@ -88,12 +88,20 @@ export class ServedPort {
     const stopExpiry = protocol === 'udp' ? expireWhenIdle(caller, udpTtlOf(context)) : undefined;
     const handback = this.#route ? await handOff(caller, { protocol, from }, this.#route, context) : { caller };
     if (handback) {
-      if ('reason' in handback) context.logger.debug({ appPort, reason: handback.reason.message }, 'left to the app');
+      if ('reason' in handback) this.#noteHandback(caller, handback.reason);
       const error = await this.#app.serve(handback.caller);
       if (error) context.logger.debug({ appPort, reason: error.message }, 'a connection to the app failed');
     }
     stopExpiry?.();
     this.#callers.delete(caller);
+    this.#leftovers.delete(caller);
+  }
+
+  /** It is the app's caller now, and must not be closed when the intercept ends. */
+  #noteHandback(caller: Caller, reason: TowlineError): void {
+    this.context.logger.debug({ appPort: this.appPort, reason: reason.message }, 'left to the app');
+    if (!this.#listener) return;
+    this.#callers.set(caller, undefined);
     this.#leftovers.delete(caller);
   }
 

@@ -18,10 +18,18 @@ const COMMAND_GROUPS: Record<string, (() => Command)[]> = {
   'In the cluster:': [managerCommand, agentCommand, tokenCommand],
 };
 
+const pathOf = (command: Command): string => `${command.parent ? `${pathOf(command.parent)} ` : ''}${command.name()}`;
+
+/** The value of a mistyped flag may be a secret. */
+const withoutValue = ({ code, message }: CommanderError): string =>
+  code === 'commander.unknownOption' ? message.replace(/=.*'/s, "'") : message;
+
 /** Commander's complaint as one line that ends with what to do. */
 function usageError(error: CommanderError, command: Command): TowlineError {
-  const [complaint = '', suggestion] = error.message.replace(/^error: /, '').split(/\n\(Did you mean (.*)\?\)$/);
-  const path = command.parent ? `towline ${command.name()}` : 'towline';
+  const [complaint = '', suggestion] = withoutValue(error)
+    .replace(/^error: /, '')
+    .split(/\n\(Did you mean (.*)\?\)$/);
+  const path = pathOf(command);
   const misplaced = !command.parent && error.code === 'commander.unknownOption';
   const advice = `${misplaced ? 'flags go after the command; ' : ''}see '${path} --help'`;
   const cure = suggestion ? `did you mean ${suggestion}?` : advice;

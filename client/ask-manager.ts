@@ -1,7 +1,7 @@
 import { TowlineError } from '../src/errors/towline-error.js';
 import { Connection } from '../src/rpc/connection.js';
-import { parseManagerUrl } from '../src/rpc/manager-url.js';
 import type { Method } from '../src/rpc/services.js';
+import { checkAccess } from '../src/session/manager-access.js';
 import type { ManagerAccess } from './options.js';
 import { explainUnreachable } from './unreachable.js';
 
@@ -11,7 +11,7 @@ export async function askManager<Request, Response>(
   method: Method<Request, never, unknown, Response>,
   request: NoInfer<Request>,
 ): Promise<Response> {
-  const url = parseManagerUrl(access.manager);
+  const url = checkAccess(access);
   let connection: Connection | undefined;
   try {
     connection = await Connection.open(url, access);

@@ -1,12 +1,14 @@
 import { hostname, userInfo } from 'node:os';
 import { PassThrough, type Duplex } from 'node:stream';
 import { TowlineError } from '../src/errors/towline-error.js';
+import { adoptLimits } from '../src/limits/options.js';
 import { silentLogger } from '../src/log/logger.js';
 import { parseHost, type Address } from '../src/net/address.js';
 import { CONNECT_TIMEOUT_MS } from '../src/rpc/connection.js';
-import { parseManagerUrl, type ManagerUrl } from '../src/rpc/manager-url.js';
+import type { ManagerUrl } from '../src/rpc/manager-url.js';
 import { ManagerService } from '../src/rpc/services.js';
 import { answerDials } from '../src/session/answer-dials.js';
+import { checkAccess } from '../src/session/manager-access.js';
 import { checkName, DEFAULT_NAMESPACE } from '../src/session/names.js';
 import { OpenWork, type CloseOptions } from '../src/session/open-work.js';
 import { SessionKeeper, type ManagerSession } from '../src/session/session-keeper.js';
@@ -154,7 +156,8 @@ class ConnectedClient implements Client {
 
 /** Resolves once there is a session with the manager. `signal` aborts only the wait for that. */
 export async function connect(options: ClientOptions): Promise<Client> {
-  const client = new ConnectedClient(parseManagerUrl(options.manager), options);
+  adoptLimits(options);
+  const client = new ConnectedClient(checkAccess(options), options);
   await client.arrive(options.signal);
   return client;
 }

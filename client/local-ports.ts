@@ -1,5 +1,4 @@
 import { TowlineError } from '../src/errors/towline-error.js';
-import { adoptLimits } from '../src/limits/options.js';
 import { formatAddress, LOOPBACK_IPS, type Address, type Protocol } from '../src/net/address.js';
 import { BoundedDials, targetOf } from '../src/session/bounded-dials.js';
 import { protocolNamed } from '../src/session/names.js';
@@ -27,7 +26,6 @@ export class LocalPorts {
     private readonly options: ClientOptions,
     private readonly connections: OpenWork,
   ) {
-    adoptLimits(options);
     this.#dials = new BoundedDials(options);
   }
 

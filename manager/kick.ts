@@ -1,6 +1,7 @@
 import { inScope, type Identity } from '../src/auth/identity.js';
 import { TowlineError } from '../src/errors/towline-error.js';
 import { label } from '../src/session/names.js';
+import { requireScope } from './access.js';
 import { describePort } from './intercept-spec.js';
 import type { InterceptRecord, SessionRecord } from './registry.js';
 import type { ManagerState } from './state.js';
@@ -60,6 +61,9 @@ export async function kick(
   if (kicker.role !== 'admin' && owners.some((owner) => owner?.agent || owner?.user !== kicker.user)) {
     throw new TowlineError('denied', "that is someone else's; ask them, or use an admin's token");
   }
+  const isEnded = ({ sessionId }: InterceptRecord): boolean => sessions.some(({ id }) => id === sessionId);
+  for (const { spec } of [...state.registry.intercepts()].filter(isEnded))
+    requireScope(kicker, spec.namespace, spec.agent);
   const by = kicker.user ? ` by ${kicker.user}` : '';
   for (const intercept of intercepts) {
     const reason = `the intercept of ${describePort(intercept.spec)} was ended${by} with \`towline kick\``;

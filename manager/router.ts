@@ -137,7 +137,7 @@ export class Router {
         protocolNamed(intercept.spec.protocol) === ConnID.protocol(stream.id),
     );
     const client = sessions.find(clientId);
-    if (!client || !isOffered) throw new TowlineError('not-found', 'that client has no such intercept');
+    if (!client || !isOffered) throw new TowlineError('denied', 'that client has no such intercept');
     const { ingress, egress } = traffic.probesFor(session, client);
     const request = { ...infoOf(stream), extensions: { traceParent: stream.extensions.traceParent } };
     await this.#join(stream, client, request, [egress, ingress]);

@@ -4,7 +4,7 @@ import { createProgram } from '../../cli/program.js';
 /** The real program with its actions left out, for what only needs the flags read. */
 export function dryProgram() {
   const program = createProgram();
-  for (const command of program.commands) command.action(() => {});
+  for (const command of program.commands) for (const each of [command, ...command.commands]) each.action(() => {});
   return program;
 }
 

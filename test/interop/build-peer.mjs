@@ -1,4 +1,4 @@
-// Plain JavaScript, so that a script can import it as well as vitest, which runs `setup` before the interop suite.
+// Plain JavaScript, so that the benchmark can import it as well as vitest.
 import { spawnSync } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 
@@ -17,5 +17,3 @@ export function buildPeer() {
   if (status !== 0) throw new Error(`go build failed in ${SOURCE_FOLDER}`, { cause: error });
   return PEER_PATH;
 }
-
-export const setup = () => void buildPeer();

@@ -1,0 +1,3 @@
+import { buildPeer } from './build-peer.mjs';
+
+export const setup = () => void buildPeer();
