@@ -1,7 +1,11 @@
 // telepresence.agent.Agent, for clients that tunnel straight to this agent.
 import { toTowlineError, TowlineError } from '../src/errors/towline-error.js';
+import { Credentials } from '../src/link/credentials.js';
+import { newIdentity } from '../src/link/identity.js';
 import { listenForLinks } from '../src/link/schemes.js';
-import type { Address } from '../src/net/address.js';
+import { auditRefusal } from '../src/log/audit.js';
+import { silentLogger } from '../src/log/logger.js';
+import { formatAddress, isLoopback, type Address } from '../src/net/address.js';
 import type { Caller } from '../src/rpc/peer.js';
 import { RpcServer } from '../src/rpc/server.js';
 import { AgentService } from '../src/rpc/services.js';
@@ -19,6 +23,10 @@ import type { AgentOptions } from './options.js';
 export interface ApiOptions {
   /** Where to take tunnels that clients make straight to this agent. By default, nowhere. */
   readonly api?: Address;
+  /** The addresses and CIDR ranges that may connect to `api`. By default, all. */
+  readonly allowFrom?: readonly string[];
+  /** Opens `api` beyond loopback with no TLS, and even if the agent has no token. */
+  readonly insecure?: boolean;
 }
 
 export interface AgentApi {
@@ -31,12 +39,24 @@ export interface AgentApi {
 
 export type CreateDialer = (stream: Stream, probes?: Pick<DialerOptions, 'sent' | 'received'>) => Endpoint;
 
+/** The key lasts as long as the process: the manager hands its pin to each client. */
+function credentialsFor(address: Address, { insecure, token }: AgentOptions): Credentials | undefined {
+  if (insecure || isLoopback(address.host)) return undefined;
+  if (token) return new Credentials(newIdentity());
+  const problem = `the API port ${formatAddress(address)} is beyond loopback, and the agent has no token`;
+  const cure = 'make one with `towline token create` for a manager with --tokens, bind 127.0.0.1, or add --insecure';
+  throw new TowlineError('invalid', `${problem}; ${cure}`);
+}
+
 export async function startApi(
   address: Address,
   options: AgentOptions,
   guests: Guests,
   createDialer: CreateDialer,
 ): Promise<AgentApi> {
+  const credentials = credentialsFor(address, options);
+  const { logger = silentLogger(), allowFrom } = options;
+
   async function serveTunnel(channel: Channel, { token }: Caller): Promise<void> {
     let accepted: Stream | undefined;
     try {
@@ -51,7 +71,11 @@ export async function startApi(
     }
   }
 
-  const server = new RpcServer({ ...options, onRefusal: undefined });
+  const server = new RpcServer({
+    ...options,
+    onRefusal: (error, path, { peer }) =>
+      auditRefusal(logger, error, { call: path.split('/').pop(), remote: peer.remote }),
+  });
   server.unary(AgentService.Version, () => ({ name: PRODUCT, version: `v${VERSION}` }));
   server.channel(AgentService.Tunnel.path, (channel, caller) => void serveTunnel(channel, caller));
   server.watch(AgentService.WatchDial, async ({ sessionId }, { token, peer, signal }) => {
@@ -63,7 +87,17 @@ export async function startApi(
     }
     return guest.switchboard.watch(signal);
   });
-  const url = { ...address, scheme: 'tcp', options: new URLSearchParams() };
-  const listener = await listenForLinks(url, { onLink: (link) => server.serve(link) });
-  return { address: listener.address, pin: '', stopListening: () => listener.close(), close: () => server.close() };
+  const url = { ...address, scheme: credentials ? 'tls' : 'tcp', options: new URLSearchParams() };
+  const listener = await listenForLinks(url, {
+    credentials,
+    allowFrom,
+    onLink: (link) => server.serve(link),
+    onRefusal: (error, remote) => auditRefusal(logger, error, { remote: formatAddress(remote) }),
+  });
+  return {
+    address: listener.address,
+    pin: credentials?.pin ?? '',
+    stopListening: () => listener.close(),
+    close: () => server.close(),
+  };
 }

@@ -83,7 +83,9 @@ export class DirectLinks {
   }
 
   async #connect(grant: DirectGrant, { sessionId, connection: manager }: ManagerSession): Promise<Connection> {
-    const link = { scheme: 'tcp', host: grant.host, port: grant.port, options: new URLSearchParams() };
+    const { host, port, pin } = grant;
+    // The manager vouches for the agent's key, so no CA and no known-hosts file has a say.
+    const link = { scheme: pin ? 'tls' : 'tcp', host, port, options: new URLSearchParams(pin ? { pin } : {}) };
     let opened: Connection | undefined;
     try {
       const connection = (opened = await Connection.open(

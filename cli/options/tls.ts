@@ -1,13 +1,66 @@
-import type { Option } from 'commander';
+import { accessSync, constants } from 'node:fs';
+import { Option } from 'commander';
+import type { ApiOptions } from '../../agent/api.js';
+import type { ListenerOptions } from '../../manager/listeners.js';
+import { toTowlineError, TowlineError } from '../../src/errors/towline-error.js';
+import type { TlsTrust } from '../../src/link/tls-options.js';
+import { printable } from '../output/text.js';
+import { listOption, nonEmpty, valueOption } from './values.js';
 
-export type TrustFlags = object;
-export const trustOptions = (): Option[] => [];
-export const trustSettings: (flags: TrustFlags) => object = () => ({});
+/** An agent retries without end, so a mistyped path must stop it here. */
+function readableFile(path: string): string {
+  try {
+    accessSync(path, constants.R_OK);
+    return path;
+  } catch (error) {
+    throw new TowlineError('invalid', `${toTowlineError(error, `cannot read "${path}"`).message}; check the path`);
+  }
+}
 
-export type ListenerFlags = object;
-export const listenerOptions = (): Option[] => [];
-export const listenerSettings: (flags: ListenerFlags) => object = () => ({});
+const allowFromOption = (what: string): Option =>
+  listOption('--allow-from <cidr>', `let only this address or range connect${what}`, nonEmpty);
 
-export type ApiListenerFlags = object;
-export const apiListenerOptions = (): Option[] => [];
-export const apiListenerSettings: (flags: ApiListenerFlags) => object = () => ({});
+export type TrustFlags = Omit<TlsTrust, 'onNotice'>;
+
+export const trustOptions = (): Option[] => [
+  valueOption('--ca <file>', 'verify the manager by the CAs in this PEM file', readableFile).env('TOWLINE_CA'),
+  valueOption('--cert <file>', 'a client certificate, in PEM', readableFile).env('TOWLINE_CERT'),
+  valueOption('--key <file>', 'the key of --cert, in PEM', readableFile).env('TOWLINE_KEY'),
+  valueOption('--known-hosts <file>', 'keys trusted on first use (default: ~/.towline/known-hosts)', nonEmpty),
+];
+
+export function trustSettings({ ca, cert, key, knownHosts }: TrustFlags): { tls: TlsTrust } {
+  if ((cert === undefined) !== (key === undefined)) {
+    throw new TowlineError('invalid', 'a client certificate needs both --cert and --key');
+  }
+  const onNotice = (message: string): void => void process.stderr.write(`towline: ${printable(message)}\n`);
+  return { tls: { ca, cert, key, knownHosts, onNotice } };
+}
+
+export type ListenerFlags = Pick<ListenerOptions, 'tlsCert' | 'tlsKey' | 'clientCa' | 'allowFrom' | 'insecure'>;
+
+export const listenerOptions = (): Option[] => [
+  valueOption('--tls-cert <file>', 'a certificate chain, in PEM (default: a self-signed one)', readableFile),
+  valueOption('--tls-key <file>', 'the key of --tls-cert, in PEM', readableFile),
+  valueOption('--client-ca <file>', 'require client certificates from the CAs in this PEM file', readableFile),
+  allowFromOption(''),
+  new Option('--insecure', 'listen beyond loopback without TLS or tokens'),
+];
+
+export function listenerSettings({ tlsCert, tlsKey, clientCa, allowFrom, insecure }: ListenerFlags): ListenerFlags {
+  return { tlsCert, tlsKey, clientCa, allowFrom, insecure };
+}
+
+export type ApiListenerFlags = Pick<ApiOptions, 'allowFrom' | 'insecure'>;
+
+export const apiListenerOptions = (): Option[] => [
+  allowFromOption(' to --api-port'),
+  new Option('--insecure', 'open --api-port beyond loopback without TLS or a token'),
+];
+
+export function apiListenerSettings(flags: ApiListenerFlags & { apiPort?: unknown }): ApiListenerFlags {
+  if (flags.allowFrom && !flags.apiPort) {
+    throw new TowlineError('invalid', "--allow-from guards --api-port, not the app's ports; add one, or leave it out");
+  }
+  return { allowFrom: flags.allowFrom, insecure: flags.insecure };
+}

@@ -1,8 +1,12 @@
 import { TowlineError } from '../errors/towline-error.js';
 import type { DialOptions, Link, LinkListener, LinkScheme, LinkUrl, ListenOptions } from './link.js';
 import { tcpScheme } from './tcp.js';
+import { tlsScheme } from './tls.js';
 
-const schemes = new Map<string, LinkScheme>([['tcp', tcpScheme]]);
+const schemes = new Map<string, LinkScheme>([
+  ['tcp', tcpScheme],
+  ['tls', tlsScheme],
+]);
 
 /** The scheme that serves a URL. It throws if there is none, or if the URL has an option that it does not read. */
 export function schemeOf({ scheme: name, options }: LinkUrl): LinkScheme {

@@ -1,7 +1,16 @@
-/** How the dialing side verifies a TLS peer, and proves itself. All are paths. */
+export const MIN_TLS_VERSION = 'TLSv1.2';
+/** gRPC's own clients and servers insist on it. */
+export const ALPN_PROTOCOLS = ['h2'];
+
+/** How the dialing side verifies a TLS peer, and proves itself. The files are read at each dial. */
 export interface TlsTrust {
+  /** A PEM file of the only CAs to trust. */
   readonly ca?: string;
+  /** The PEM files of a client certificate. */
   readonly cert?: string;
   readonly key?: string;
+  /** By default `known-hosts` in the state folder. */
   readonly knownHosts?: string;
+  /** Gets a line for the user when a key is trusted on first use, or a host cannot be recorded. */
+  readonly onNotice?: (message: string) => void;
 }

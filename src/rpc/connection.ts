@@ -1,8 +1,10 @@
 import { connect, type ClientHttp2Session, type ClientHttp2Stream, type OutgoingHttpHeaders } from 'node:http2';
 import { toTowlineError, TowlineError } from '../errors/towline-error.js';
 import type { Link } from '../link/link.js';
+import { refusalIn } from '../link/refusals.js';
 import { dialLink } from '../link/schemes.js';
 import type { TlsTrust } from '../link/tls-options.js';
+import type { Logger } from '../log/logger.js';
 import { formatAddress } from '../net/address.js';
 import { abortReason, onAbort, settlesWithin, whenAborted } from '../time/abort.js';
 import { withDeadline } from '../time/scope.js';
@@ -25,6 +27,8 @@ export interface ConnectionOptions {
   /** Sent with each call as a bearer token. */
   readonly token?: string;
   readonly tls?: TlsTrust;
+  /** Gets the notices of `tls`, if that names nobody for them. */
+  readonly logger?: Logger;
   /** Aborts the attempt to connect. */
   readonly signal?: AbortSignal;
 }
@@ -48,6 +52,11 @@ export class Connection implements CallOpener, CallHost {
     token: string | undefined,
   ) {
     this.pipe = new Http2Pipe(link.wire);
+    // Unlike `once`, this does not start the flow before the session is there to take it.
+    this.pipe.prependOnceListener('data', (first: Buffer) => {
+      const refusal = refusalIn(first, url.link);
+      if (refusal) this.destroy(refusal);
+    });
     this.#headers = {
       ':method': 'POST',
       ':authority': formatAddress(url.link),
@@ -71,8 +80,9 @@ export class Connection implements CallOpener, CallHost {
   }
 
   /** Resolves as soon as the link is up, so that the first call leaves with HTTP/2's own greeting. */
-  static async open(url: ManagerUrl, { token, signal }: ConnectionOptions = {}): Promise<Connection> {
-    return new Connection(await dialLink(url.link, { timeoutMs: CONNECT_TIMEOUT_MS, signal }), url, token);
+  static async open(url: ManagerUrl, { token, tls, logger, signal }: ConnectionOptions = {}): Promise<Connection> {
+    const trust = { ...tls, onNotice: tls?.onNotice ?? ((message: string): void => logger?.warn({}, message)) };
+    return new Connection(await dialLink(url.link, { timeoutMs: CONNECT_TIMEOUT_MS, tls: trust, signal }), url, token);
   }
 
   /** Aborts, with the reason, when the connection is gone. */

@@ -17,6 +17,8 @@ export interface ManagerUrl {
   readonly link: LinkUrl;
 }
 
+const usualLink = (host: string): string => (isLoopback(host) ? 'tcp' : 'tls');
+
 function split(text: string): { scheme?: string; authority: string; options: URLSearchParams } {
   const [, scheme, authority = '', query] = /^(?:([a-z\d+-]+):\/\/)?([^/?@]*)\/?(?:\?(.*))?$/i.exec(text.trim()) ?? [];
   // The text is not repeated, since a mistyped URL may hold a password.
@@ -30,7 +32,7 @@ function withScheme(scheme: string, rest: Omit<LinkUrl, 'scheme'>): ManagerUrl {
   const mux = MUXES.find((known) => known === muxName);
   if (!mux) throw new TowlineError('invalid', `"${muxName}" is not a mux; use ${MUXES.join(', ')}`);
   const link = { ...rest, scheme: linkName };
-  schemeOf(link);
+  schemeOf(link).check?.(link);
   return { mux, link };
 }
 
@@ -40,14 +42,14 @@ export function parseManagerUrl(text: string): ManagerUrl {
   const [hostText = '', portText = String(DEFAULT_MANAGER_PORT), ...extra] = splitAtColons(authority);
   if (extra.length > 0) throw new TowlineError('invalid', `"${authority}" is not HOST:PORT; put IPv6 in brackets`);
   const host = parseHost(hostText);
-  return withScheme(scheme ?? (isLoopback(host) ? 'tcp' : 'tls'), { host, port: parsePort(portText), options });
+  return withScheme(scheme ?? usualLink(host), { host, port: parsePort(portText), options });
 }
 
-/** Reads `[LINK://][HOST:]PORT` as a place for a manager to listen. */
-export function parseListenUrl(text: string): LinkUrl {
+/** Reads `[LINK://][HOST:]PORT` as a place for a manager to listen. `bareLink` serves where it names none. */
+export function parseListenUrl(text: string, bareLink?: string): LinkUrl {
   const { scheme, authority, options } = split(text);
   const address = parseListenAddress(authority);
-  return withScheme(scheme ?? (isLoopback(address.host) ? 'tcp' : 'tls'), { ...address, options }).link;
+  return withScheme(scheme ?? bareLink ?? usualLink(address.host), { ...address, options }).link;
 }
 
 /** The URL without its options, which may hold secrets. */

@@ -1,4 +1,8 @@
+import { fileURLToPath } from 'node:url';
 import { formatAddress, type Address } from '../../src/net/address.js';
+
+// A manager in this process keeps its identity here, and not in the developer's home.
+process.env.TOWLINE_HOME = fileURLToPath(new URL('../../node_modules/.cache/towline', import.meta.url));
 
 /** One form of the manager URL. */
 export interface Lane {
@@ -20,5 +24,11 @@ export function tcpLane(scheme: string, query = ''): Lane {
 
 export const DEFAULT_LANE = tcpLane('grpc');
 
+export const TLS_LANE: Lane = {
+  name: 'grpcs',
+  listen: 'tls://127.0.0.1:0',
+  url: (address, managerUrl) => `grpcs://${formatAddress(address)}${new URL(managerUrl).search}`,
+};
+
 /** The suites in test/e2e run over each of these. */
-export const LANES: Lane[] = [DEFAULT_LANE];
+export const LANES: Lane[] = [DEFAULT_LANE, TLS_LANE];

@@ -1,0 +1,77 @@
+import { once } from 'node:events';
+import { isIP } from 'node:net';
+import { connect, createSecureContext, type SecureContext, type TLSSocket } from 'node:tls';
+import { systemCode, toTowlineError, TowlineError } from '../errors/towline-error.js';
+import { formatAddress, type Address } from '../net/address.js';
+import { connectTcp } from '../net/connect.js';
+import { ignore, unlessAborted } from '../time/abort.js';
+import { withDeadline } from '../time/scope.js';
+import type { DialOptions, Link, LinkUrl } from './link.js';
+import { readCertificates, readKeyPair } from './pem.js';
+import { parsePin, pinOf } from './pin.js';
+import { socketLink } from './tcp.js';
+import { ALPN_PROTOCOLS, MIN_TLS_VERSION, type TlsTrust } from './tls-options.js';
+import { verifyServer, type Shown } from './verify.js';
+
+const NOT_TLS = ['ERR_SSL_WRONG_VERSION_NUMBER', 'ERR_SSL_PACKET_LENGTH_TOO_LONG'];
+
+/** Nobody gets the link, and so nothing can be sent on it, until the server is verified. */
+export async function dialTls(url: LinkUrl, options: DialOptions): Promise<Link> {
+  const { tls: trust = {}, timeoutMs, signal } = options;
+  const pins = url.options.getAll('pin').map(parsePin);
+  const secureContext = await contextFor(trust, pins);
+  const host = url.host.replace(/\.$/, '');
+  const socket = connect({
+    socket: await connectTcp(url, options),
+    host,
+    servername: isIP(host) ? undefined : host,
+    secureContext,
+    ALPNProtocols: ALPN_PROTOCOLS,
+    // Node would refuse a pinned, self-signed key. `verifyServer` gets its verdict instead.
+    rejectUnauthorized: false,
+  }).on('error', ignore);
+  try {
+    await withDeadline(timeoutMs, signal, (bounded) => unlessAborted(once(socket, 'secureConnect'), bounded)).catch(
+      (error: unknown) => Promise.reject(handshakeFailure(error, url)),
+    );
+    await unlessAborted(verifyServer(url, shownBy(socket), pins, trust), signal);
+    return socketLink(socket);
+  } catch (error) {
+    socket.destroy();
+    throw error;
+  }
+}
+
+async function contextFor({ ca, cert, key }: TlsTrust, pins: string[]): Promise<SecureContext> {
+  if ((cert === undefined) !== (key === undefined)) {
+    throw new TowlineError('invalid', 'a client certificate needs both --cert and --key');
+  }
+  const own = cert !== undefined && key !== undefined ? await readKeyPair(cert, key) : {};
+  // A pin alone needs no CA, and the system's take a while to load.
+  const authorities = ca !== undefined ? await readCertificates(ca) : pins.length > 0 ? [] : undefined;
+  try {
+    return createSecureContext({ ...own, ca: authorities, minVersion: MIN_TLS_VERSION });
+  } catch (error) {
+    throw toTowlineError(error, 'TLS cannot use this certificate', 'invalid');
+  }
+}
+
+function shownBy(socket: TLSSocket): Shown {
+  const certificate = socket.getPeerX509Certificate();
+  if (!certificate) throw new TowlineError('unavailable', 'the connection was closed after the TLS handshake');
+  return { pin: pinOf(certificate), fault: socket.authorized ? undefined : String(socket.authorizationError) };
+}
+
+function handshakeFailure(cause: unknown, address: Address): TowlineError {
+  const where = formatAddress(address);
+  const code = systemCode(cause) ?? '';
+  if (NOT_TLS.includes(code)) {
+    return new TowlineError('invalid', `${where} does not speak TLS; if it is meant to be plain, use grpc://${where}`);
+  }
+  const context = `cannot reach ${where}: TLS handshake`;
+  // OpenSSL's own message is a line of its source code.
+  if (code.startsWith('ERR_SSL_')) return new TowlineError('protocol', `${context}: ${code}`, { cause });
+  const error = toTowlineError(cause, context, 'unavailable');
+  if (error.code !== 'reset') return error;
+  return new TowlineError('reset', `${error.message}, as when --allow-from leaves this machine out`, { cause });
+}

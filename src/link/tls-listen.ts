@@ -1,0 +1,123 @@
+import type { Socket } from 'node:net';
+import { createServer, type TLSSocket } from 'node:tls';
+import { systemCode, TowlineError } from '../errors/towline-error.js';
+import type { Address } from '../net/address.js';
+import { ignore } from '../time/abort.js';
+import { formatDuration } from '../time/duration.js';
+import type { LinkListener, LinkUrl, ListenOptions } from './link.js';
+import { CERTIFICATE_REFUSED, TLS_ALERT, TLS_HANDSHAKE_RECORD } from './refusals.js';
+import { listenForSockets, socketLink } from './tcp.js';
+import { ALPN_PROTOCOLS } from './tls-options.js';
+import { describeFault } from './verify.js';
+
+const DEFAULT_HANDSHAKE_TIMEOUT_MS = 10_000;
+/** Beyond this the oldest gives way, so that idle connections cannot lock out a peer that is prompt. */
+export const MAX_PENDING_HANDSHAKES = 1024;
+
+interface Handshake {
+  /** Reports the first reason only. */
+  refuse(error: TowlineError): void;
+  abandon(error?: TowlineError): void;
+  finish(): void;
+}
+
+/** The same for a TCP socket and for the TLS socket on top of it, which Node does not link in public. */
+const keyOf = (socket: Socket): string => `${socket.localAddress} ${socket.remoteAddress} ${socket.remotePort}`;
+
+export async function listenTls(url: LinkUrl, options: ListenOptions): Promise<LinkListener> {
+  const { credentials, handshakeTimeoutMs = DEFAULT_HANDSHAKE_TIMEOUT_MS } = options;
+  if (!credentials) throw new TowlineError('invalid', 'a TLS listener needs a certificate');
+  if (url.options.has('pin')) throw new TowlineError('invalid', 'pin= is for those who dial; leave it out of --listen');
+  let keys = credentials.current;
+  const requestCert = keys.ca !== undefined;
+  const pending = new Map<string, Handshake>();
+  const server = createServer({
+    ...keys,
+    ALPNProtocols: ALPN_PROTOCOLS,
+    requestCert,
+    // `onSecure` does the refusing, so that both sides can tell why.
+    rejectUnauthorized: false,
+    handshakeTimeout: handshakeTimeoutMs,
+  });
+
+  function begin(socket: Socket, remote: Address): Handshake {
+    const key = keyOf(socket);
+    let refused = false;
+    const handshake: Handshake = {
+      refuse(error) {
+        if (!refused) options.onRefusal?.(error, remote);
+        refused = true;
+      },
+      abandon(error) {
+        if (error) handshake.refuse(error);
+        handshake.finish();
+        socket.destroy();
+      },
+      finish() {
+        clearTimeout(deadline);
+        if (pending.get(key) === handshake) pending.delete(key);
+      },
+    };
+    // Node's own time-out starts again with each byte.
+    const late = (): TowlineError =>
+      new TowlineError('timeout', `no TLS handshake in ${formatDuration(handshakeTimeoutMs)}`);
+    const deadline = setTimeout(() => handshake.abandon(late()), handshakeTimeoutMs);
+    socket.on('error', ignore).once('close', () => handshake.finish());
+    pending.set(key, handshake);
+    return handshake;
+  }
+
+  const onSocket = (socket: Socket, remote: Address): void => {
+    const [oldest] = pending.values();
+    if (pending.size >= MAX_PENDING_HANDSHAKES) oldest?.abandon(new TowlineError('limit', 'too many TLS handshakes'));
+    const handshake = begin(socket, remote);
+    socket.once('readable', () => {
+      const first = socket.read() as Buffer | null;
+      // A port probe, which is no refusal.
+      if (!first) return handshake.abandon();
+      if (first[0] !== TLS_HANDSHAKE_RECORD) {
+        handshake.refuse(new TowlineError('protocol', 'the peer does not speak TLS'));
+        return sendLast(socket, TLS_ALERT);
+      }
+      socket.unshift(first);
+      if (keys !== credentials.current) server.setSecureContext((keys = credentials.current));
+      // A peer that leaves in mid-handshake is not waited for. The Wire allows half-close again.
+      socket.allowHalfOpen = false;
+      server.emit('connection', socket);
+    });
+  };
+
+  function onSecure(socket: TLSSocket): void {
+    const handshake = pending.get(keyOf(socket));
+    socket.on('error', ignore);
+    if (!handshake) return void socket.destroy();
+    if (requestCert && !socket.authorized) {
+      const fault = socket.getPeerX509Certificate() ? describeFault(String(socket.authorizationError)) : 'is missing';
+      handshake.refuse(new TowlineError('unauthenticated', `the client certificate ${fault}`));
+      return sendLast(socket, CERTIFICATE_REFUSED);
+    }
+    handshake.finish();
+    options.onLink(socketLink(socket));
+  }
+
+  server.on('secureConnection', onSecure).on('tlsClientError', (error, socket) => {
+    const code = systemCode(error) ?? '';
+    if (code.startsWith('ERR_SSL_')) {
+      pending.get(keyOf(socket))?.refuse(new TowlineError('protocol', `the TLS handshake failed: ${code}`));
+    }
+    socket.destroy();
+  });
+  const listener = await listenForSockets(url, options, onSocket);
+  return {
+    address: listener.address,
+    close() {
+      listener.close();
+      for (const handshake of pending.values()) handshake.abandon();
+    },
+  };
+}
+
+/** Reads on until the peer closes or the deadline passes: unread bytes would turn the close into a reset. */
+function sendLast(socket: Socket, bytes: Buffer): void {
+  socket.end(bytes).resume();
+}
