@@ -17,6 +17,8 @@ export interface Wire {
   listen(receiver: WireReceiver): void;
   /** The chunk is free again on return. False asks the caller to wait for `drain`. */
   write(chunk: Buffer): boolean;
+  /** Like a `write` of each chunk, where that saves system calls. */
+  writeAll?(chunks: readonly Buffer[]): boolean;
   /** Half-closes once everything queued is written. */
   end(): void;
   /** Drops what is queued and aborts both directions. */
