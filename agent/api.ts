@@ -57,11 +57,12 @@ export async function startApi(
   const credentials = credentialsFor(address, options);
   const { logger = silentLogger(), allowFrom } = options;
 
-  async function serveTunnel(channel: Channel, { token }: Caller): Promise<void> {
+  async function serveTunnel(channel: Channel, { token, peer }: Caller): Promise<void> {
     let accepted: Stream | undefined;
     try {
-      const stream = (accepted = await acceptStream(channel));
+      const stream = (accepted = await acceptStream(channel, options));
       const guest = await guests.admit(stream.sessionId, token);
+      peer.admit();
       if (guest.switchboard.takeAnswer(stream)) return;
       const dialer = createDialer(stream, { sent: guest.bytes.egress, received: guest.bytes.ingress });
       dialer.start();
@@ -85,7 +86,7 @@ export async function startApi(
       const silence = new SilenceWatch(peer.pipe, () => peer.destroy(new TowlineError('timeout', 'silent')));
       onAbort(signal, () => silence.stop());
     }
-    return guest.switchboard.watch(signal);
+    return guest.switchboard.watch(signal, peer);
   });
   const url = { ...address, scheme: credentials ? 'tls' : 'tcp', options: new URLSearchParams() };
   const listener = await listenForLinks(url, {

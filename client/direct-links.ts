@@ -4,6 +4,7 @@ import { formatAddress } from '../src/net/address.js';
 import { Connection, CONNECT_TIMEOUT_MS } from '../src/rpc/connection.js';
 import type { DirectGrant } from '../src/rpc/messages.js';
 import { AgentService, ControlService } from '../src/rpc/services.js';
+import { answerTunnels } from '../src/session/answer-dials.js';
 import type { ManagerSession, SessionKeeper } from '../src/session/session-keeper.js';
 import { HEARTBEAT_INTERVAL_MS, SilenceWatch } from '../src/session/silence.js';
 import { ignore, onAbort, pause, unlessAborted } from '../src/time/abort.js';
@@ -96,6 +97,7 @@ export class DirectLinks {
       await withDeadline(CONNECT_TIMEOUT_MS, this.closing, (signal) => unlessAborted(requests.accepted, signal));
       const lost = (): void => connection.destroy(new TowlineError('unavailable', 'the direct link was lost'));
       const { createDialer: createEndpoint } = this.localPorts;
+      answerTunnels(connection, createEndpoint);
       dialWaitLoop(requests, { provider: agentProvider(connection), sessionId, createEndpoint }).then(lost, lost);
       keepAlive(connection, lost);
       return connection;

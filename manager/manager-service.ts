@@ -48,7 +48,7 @@ function serveSessions(server: RpcServer, { sessions, registry, changes }: Manag
 function serveTunnels(server: RpcServer, { access, sessions, router, traffic }: ManagerState): void {
   server.channel(Service.Tunnel.path, (channel, caller) => void router.accept(channel, caller));
   server.watch(Service.WatchDial, ({ sessionId }, call) =>
-    sessions.require(sessionId, call).switchboard.watch(call.signal),
+    sessions.require(sessionId, call).switchboard.watch(call.signal, call.peer),
   );
   server.unary(Service.ReportMetrics, ({ clientSessionId, ingressBytes, egressBytes }, call) => {
     const { tokenId } = access.identify(call, 'agent');

@@ -1,7 +1,7 @@
 import type { TowlineError } from '../errors/towline-error.js';
 import { Holding } from './buffer-budget.js';
 import { KiB } from './units.js';
-import type { Wire, WireReceiver } from './wire.js';
+import { writeAll, type Wire, type WireReceiver } from './wire.js';
 
 /** Reading waits here until the choice is made. */
 const MAX_RECORDED_BYTES = 256 * KiB;
@@ -52,6 +52,11 @@ export class RewindableWire implements Wire {
   write(chunk: Buffer): boolean {
     if (this.#state === 'trial') this.commit();
     return this.inner.write(chunk);
+  }
+
+  writeAll(chunks: readonly Buffer[]): boolean {
+    if (this.#state === 'trial') this.commit();
+    return writeAll(this.inner, chunks);
   }
 
   end(): void {

@@ -51,9 +51,16 @@ export class SocketWire implements Wire {
   }
 
   write(chunk: Buffer): boolean {
+    return this.writeAll([chunk]);
+  }
+
+  writeAll(chunks: readonly Buffer[]): boolean {
     if (this.#error || this.#ending) return true;
-    if (this.#writing || this.#descriptor < 0) this.#queue.push(chunk);
-    else this.#writeNow(chunk);
+    let written = this.#writing || this.#descriptor < 0 ? 0 : this.#writeNow(chunks);
+    for (const chunk of chunks) {
+      if (written < chunk.length) this.#queue.push(chunk, written);
+      written = Math.max(0, written - chunk.length);
+    }
     this.#flush();
     if (this.#queue.length < HIGH_WATER_BYTES) return true;
     this.#blocked = true;
@@ -100,20 +107,18 @@ export class SocketWire implements Wire {
     if (!this.#paused) socket.resume();
   }
 
-  /** Gives the kernel what it takes at once, which needs no copy, and queues the rest. */
-  #writeNow(chunk: Buffer): void {
-    if (this.#socket.destroyed) return;
-    const queued = this.#queue.length;
-    let written = 0;
+  /** Gives the kernel what it takes at once, which needs no copy. Returns how much need not be queued. */
+  #writeNow(chunks: readonly Buffer[]): number {
+    if (this.#socket.destroyed) return Infinity;
+    if (this.#socket.writableLength > 0) return 0;
+    const [only] = chunks;
     try {
-      if (this.#socket.writableLength > 0) written = 0;
-      else if (queued === 0) written = writeSync(this.#descriptor, chunk);
-      else written = writevSync(this.#descriptor, [...this.#queue.views(queued), chunk]);
+      return only && chunks.length === 1 ? writeSync(this.#descriptor, only) : writevSync(this.#descriptor, chunks);
     } catch (error) {
-      if (systemCode(error) !== 'EAGAIN') return this.#failAfterReading(error);
+      if (systemCode(error) === 'EAGAIN') return 0;
+      this.#failAfterReading(error);
+      return Infinity;
     }
-    if (queued > 0) this.#queue.consume(Math.min(queued, written));
-    if (written < queued + chunk.length) this.#queue.push(chunk, Math.max(0, written - queued));
   }
 
   /** The peer's last words, such as an HTTP 413, may still wait in the kernel. They go ahead of the reset. */

@@ -27,3 +27,10 @@ export interface Wire {
   pause(): void;
   resume(): void;
 }
+
+export function writeAll(wire: Wire, chunks: readonly Buffer[]): boolean {
+  if (wire.writeAll) return wire.writeAll(chunks);
+  let hasRoom = true;
+  for (const chunk of chunks) hasRoom = wire.write(chunk);
+  return hasRoom;
+}

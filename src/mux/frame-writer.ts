@@ -1,5 +1,5 @@
 import { KiB } from '../bytes/units.js';
-import type { Wire } from '../bytes/wire.js';
+import { writeAll, type Wire } from '../bytes/wire.js';
 
 const STAGE_BYTES = 64 * KiB;
 /** A larger body is not worth a copy to save a system call. */
@@ -57,10 +57,7 @@ export class FrameWriter {
     this.#pieces = [];
     this.#start = this.#end = 0;
     if (this.congested) for (const piece of pieces) this.backlogBytes += piece.length;
-    let hasRoom = true;
-    if (this.link.writeAll) hasRoom = this.link.writeAll(pieces);
-    else for (const piece of pieces) hasRoom = this.link.write(piece);
-    if (hasRoom && !this.congested) return;
+    if (writeAll(this.link, pieces) && !this.congested) return;
     this.congested = true;
     this.onCongested();
   }

@@ -46,7 +46,8 @@ export class MuxDuplex extends WireDuplex implements MuxStream {
   setIdleTimeout(timeoutMs: number): this {
     clearTimeout(this.#activity.timer);
     const idle = (): void => void this.destroy(new TowlineError('timeout', `no data for ${formatDuration(timeoutMs)}`));
-    this.#activity.timer = timeoutMs > 0 && !this.destroyed ? setTimeout(idle, Math.min(timeoutMs, MAX_TIMER_MS)) : undefined;
+    this.#activity.timer =
+      timeoutMs > 0 && !this.destroyed ? setTimeout(idle, Math.min(timeoutMs, MAX_TIMER_MS)) : undefined;
     return this;
   }
 }

@@ -137,7 +137,8 @@ export class MuxWire implements Wire, FrameTarget {
 
   expectData(length: number): void {
     if (length > 0 && this.#receiving !== 'open') throw new TowlineError('protocol', 'data after the end of a stream');
-    if (length > (this.#window?.credit ?? Infinity)) throw new TowlineError('protocol', "data beyond a stream's window");
+    if (length > (this.#window?.credit ?? Infinity))
+      throw new TowlineError('protocol', "data beyond a stream's window");
   }
 
   onData(piece: Buffer): void {

@@ -32,7 +32,12 @@ class DuplexMux implements Mux {
   readonly #arrivals = new Changes();
 
   constructor(kind: MuxKind, connection: Duplex, options: SmuxOptions) {
-    this.#session = createSession(kind, () => new SocketWire(connection), options, (stream) => this.#hold(stream));
+    this.#session = createSession(
+      kind,
+      () => new SocketWire(connection),
+      options,
+      (stream) => this.#hold(stream),
+    );
     this.#session.start();
     void this.closed.then(() => this.#arrivals.notify());
   }

@@ -49,7 +49,12 @@ const COMMON_RANGES: Record<string, Range> = {
 };
 const RANGES: Record<'yamux' | 'smux', Record<string, Range>> = {
   yamux: { ...COMMON_RANGES, maxFrameBytes: [512 * KiB, 1, GiB] },
-  smux: { ...COMMON_RANGES, maxFrameBytes: [65_535, 1, 65_535], sessionBufferBytes: [4 * MiB, 1, GiB], version: [2, 1, 2] },
+  smux: {
+    ...COMMON_RANGES,
+    maxFrameBytes: [65_535, 1, 65_535],
+    sessionBufferBytes: [4 * MiB, 1, GiB],
+    version: [2, 1, 2],
+  },
 };
 
 /** Fills in the defaults, and throws for an unknown option or a value that cannot work. */

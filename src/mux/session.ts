@@ -23,6 +23,7 @@ export class MuxSession implements DialectHost, StreamHost {
   readonly writer: FrameWriter;
   readonly dialect: Dialect;
   readonly pings: Pings;
+  maxStreams: number;
   lastHeardAt = performance.now();
   /** Why the session ended. */
   failure: TowlineError | undefined;
@@ -49,6 +50,7 @@ export class MuxSession implements DialectHost, StreamHost {
     this.dialect = createDialect(this);
     this.pings = new Pings(this.dialect);
     this.#watchdog = new Watchdog(this, config);
+    this.maxStreams = config.maxStreams;
     this.#nextId = config.role === 'client' ? 1 : 2;
   }
 
@@ -94,12 +96,14 @@ export class MuxSession implements DialectHost, StreamHost {
   }
 
   open(label: Label = NO_LABEL): MuxWire {
-    const { extensions, maxStreams } = this.config;
+    const { maxStreams } = this;
+    const { extensions } = this.config;
     if (this.failure) throw this.failure;
     if (this.#goneAway.there) throw new TowlineError('unavailable', 'the peer takes no more streams');
     if (this.#nextId > MAX_STREAM_ID) throw new TowlineError('limit', 'the session has used up its stream ids');
     if (this.#streams.size >= maxStreams) throw new TowlineError('limit', `${maxStreams} streams are open`);
-    if (!extensions && (label.type || label.name)) throw new TowlineError('invalid', 'a type or a name needs extensions');
+    if (!extensions && (label.type || label.name))
+      throw new TowlineError('invalid', 'a type or a name needs extensions');
     const labelBytes = extensions && encodeLabel(label);
     const stream = new MuxWire(this.#nextId, this, label);
     this.#nextId += 2;
@@ -132,6 +136,7 @@ export class MuxSession implements DialectHost, StreamHost {
   }
 
   destroy(error: TowlineError): void {
+    if (this.failure) return;
     this.#finish(error, true);
     this.link.reset(error);
   }
@@ -145,7 +150,7 @@ export class MuxSession implements DialectHost, StreamHost {
     if (id === 0 || id % 2 === this.#nextId % 2 || this.#streams.has(id)) {
       throw new TowlineError('protocol', `the peer may not open stream ${id}; are both ends in the same role?`);
     }
-    if (this.#goneAway.here || this.#streams.size >= this.config.maxStreams) return this.dialect.reset(id);
+    if (this.#goneAway.here || this.#streams.size >= this.maxStreams) return this.dialect.reset(id);
     const stream = new MuxWire(id, this, this.config.extensions ? undefined : NO_LABEL);
     this.#streams.set(id, stream);
     stream.announce();
@@ -212,7 +217,8 @@ export class MuxSession implements DialectHost, StreamHost {
   #onCongested(): void {
     if (this.failure) return;
     this.#watchdog.writeBlocked();
-    if (this.writer.backlogBytes > MAX_CONTROL_BACKLOG_BYTES) this.destroy(new TowlineError('limit', 'the peer does not read'));
+    if (this.writer.backlogBytes > MAX_CONTROL_BACKLOG_BYTES)
+      this.destroy(new TowlineError('limit', 'the peer does not read'));
   }
 
   #endInOrder(reason: TowlineError, isFault: boolean): void {

@@ -25,7 +25,8 @@ export class Smux implements Dialect {
   }
 
   header(bytes: Buffer, offset: number): FrameShape | undefined {
-    if (bytes[offset] !== this.version) throw new TowlineError('protocol', `the peer does not speak smux v${this.version}`);
+    if (bytes[offset] !== this.version)
+      throw new TowlineError('protocol', `the peer does not speak smux v${this.version}`);
     if (bytes.length - offset < HEADER_BYTES) return undefined;
     const command = (this.#command = bytes.readUInt8(offset + 1));
     const length = bytes.readUInt16LE(offset + 2);

@@ -22,7 +22,8 @@ export class Watchdog {
     private readonly config: MuxConfig,
   ) {
     const { keepAliveIntervalMs, keepAliveTimeoutMs } = config;
-    if (keepAliveIntervalMs > 0) this.#keepAlive = setInterval(() => session.sendKeepAlive(), keepAliveIntervalMs).unref();
+    if (keepAliveIntervalMs > 0)
+      this.#keepAlive = setInterval(() => session.sendKeepAlive(), keepAliveIntervalMs).unref();
     if (keepAliveTimeoutMs > 0) this.#listenFor(keepAliveTimeoutMs);
   }
 

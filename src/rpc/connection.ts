@@ -1,4 +1,5 @@
 import { connect, type ClientHttp2Session, type ClientHttp2Stream, type OutgoingHttpHeaders } from 'node:http2';
+import { peekAtFirstBytes } from '../bytes/peek.js';
 import { toTowlineError, TowlineError } from '../errors/towline-error.js';
 import type { Link } from '../link/link.js';
 import { refusalIn } from '../link/refusals.js';
@@ -16,6 +17,7 @@ import { ClientCall } from './client-call.js';
 import { DEFAULT_MAX_MESSAGE_BYTES } from './grpc-frames.js';
 import { Http2Pipe } from './http2-pipe.js';
 import * as tuning from './http2-tuning.js';
+import { Lane } from './lane.js';
 import type { ManagerUrl } from './manager-url.js';
 import type { Method } from './services.js';
 
@@ -38,6 +40,7 @@ export interface ConnectionOptions {
  * backpressure in messages, and reconnects behind the back of a session.
  */
 export class Connection implements CallOpener, CallHost {
+  readonly lane: Lane;
   readonly pipe: Http2Pipe;
   readonly maxMessageBytes = DEFAULT_MAX_MESSAGE_BYTES;
   /** The shortest round trip measured. */
@@ -51,12 +54,13 @@ export class Connection implements CallOpener, CallHost {
     url: ManagerUrl,
     token: string | undefined,
   ) {
-    this.pipe = new Http2Pipe(link.wire);
-    // Unlike `once`, this does not start the flow before the session is there to take it.
-    this.pipe.prependOnceListener('data', (first: Buffer) => {
+    const wire = peekAtFirstBytes(link.wire, (first) => {
       const refusal = refusalIn(first, url.link);
       if (refusal) this.destroy(refusal);
     });
+    this.lane = Lane.dial(wire, url.mux);
+    this.pipe = new Http2Pipe(wire);
+    this.pipe.start(this.lane);
     this.#headers = {
       ':method': 'POST',
       ':authority': formatAddress(url.link),
@@ -94,9 +98,10 @@ export class Connection implements CallOpener, CallHost {
     this.roundTripMs = Math.min(this.roundTripMs || ms, ms);
   }
 
+  /** On a mux a channel has no path: it goes to the server's one Tunnel call. */
   openChannel(path: string): Channel {
     try {
-      return new ClientCallChannel(this.#request(path), this);
+      return this.lane.openChannel() ?? new ClientCallChannel(this.#request(path), this);
     } catch (error) {
       return failedChannel(toTowlineError(error));
     }
@@ -135,7 +140,7 @@ export class Connection implements CallOpener, CallHost {
   async close(): Promise<void> {
     // HTTP/2 writes once for each turn of the event loop.
     await new Promise(setImmediate);
-    this.link.wire.end();
+    this.lane.end();
     await settlesWithin(whenAborted(this.signal), FAREWELL_MS);
     this.destroy(new TowlineError('aborted', 'the connection was closed'));
   }

@@ -2,6 +2,7 @@ import { Duplex } from 'node:stream';
 import { KiB, MiB } from '../bytes/units.js';
 import type { Wire } from '../bytes/wire.js';
 import { toTowlineError, TowlineError } from '../errors/towline-error.js';
+import type { Lane } from './lane.js';
 
 type Callback = (error?: Error | null) => void;
 
@@ -15,17 +16,24 @@ const joined = Buffer.allocUnsafeSlow(MiB);
  * would wait for each other for ever. Here a write never waits. Tunnels watch `congested` instead.
  */
 export class Http2Pipe extends Duplex {
-  /** When the peer last sent anything, on the `performance.now` clock. */
-  lastHeardAt = performance.now();
   /** Why the link ended. */
   failure: TowlineError | undefined;
   /** Hears how much arrives. */
   onBytes: ((count: number) => void) | undefined;
+  #wire: Wire;
+  #lane: Lane | undefined;
+  #lastReadAt = performance.now();
   #congested = false;
   #waiting: (() => void)[] = [];
 
-  constructor(private readonly wire: Wire) {
+  constructor(link: Wire) {
     super({ highWaterMark: 256 * KiB });
+    this.#wire = link;
+  }
+
+  start(lane: Lane): void {
+    const wire = (this.#wire = lane.control);
+    this.#lane = lane;
     // The session attaches its listeners in this tick, and must miss nothing.
     process.nextTick(() =>
       wire.listen({
@@ -35,6 +43,11 @@ export class Http2Pipe extends Duplex {
         close: (error) => this.destroy(error),
       }),
     );
+  }
+
+  /** When the peer last sent anything on the link, on the `performance.now` clock. */
+  get lastHeardAt(): number {
+    return this.#lane?.mux?.lastHeardAt ?? this.#lastReadAt;
   }
 
   get congested(): boolean {
@@ -47,7 +60,7 @@ export class Http2Pipe extends Duplex {
   }
 
   override _read(): void {
-    this.wire.resume();
+    this.#wire.resume();
   }
 
   override _writev(pieces: { chunk: Buffer }[], done: Callback): void {
@@ -65,27 +78,28 @@ export class Http2Pipe extends Duplex {
   }
 
   override _final(done: Callback): void {
-    this.wire.end();
+    this.#wire.end();
     done();
   }
 
   override _destroy(error: Error | null, done: Callback): void {
     this.failure ??= toTowlineError(error ?? 'the connection was closed', undefined, 'unavailable');
     this.#waiting = [];
-    this.wire.reset(this.failure);
+    this.#lane?.mux?.destroy(this.failure);
+    this.#wire.reset(this.failure);
     done();
   }
 
   #send(bytes: Buffer): void {
-    if (bytes.length > 0 && !this.wire.write(bytes)) this.#congested = true;
+    if (bytes.length > 0 && !this.#wire.write(bytes)) this.#congested = true;
   }
 
   #onData(chunk: Buffer): void {
-    this.lastHeardAt = performance.now();
+    this.#lastReadAt = performance.now();
     this.onBytes?.(chunk.length);
     // The session copies what it is given at once, so only a chunk that must wait needs a copy of its own.
     if (this.readableFlowing && this.readableLength === 0) this.emit('data', chunk);
-    else if (!this.push(Buffer.from(chunk))) this.wire.pause();
+    else if (!this.push(Buffer.from(chunk))) this.#wire.pause();
   }
 
   #onDrain(): void {

@@ -6,7 +6,7 @@ import { formatAddress, isLoopback, parseHost, parseListenAddress, parsePort, sp
 export const DEFAULT_MANAGER_PORT = 8081;
 export const DEFAULT_MANAGER = `127.0.0.1:${DEFAULT_MANAGER_PORT}`;
 
-const MUXES = ['grpc'] as const;
+const MUXES = ['grpc', 'yamux', 'smux'] as const;
 const SHORT_SCHEMES = new Map([
   ['grpc', 'grpc+tcp'],
   ['grpcs', 'grpc+tls'],

@@ -37,7 +37,8 @@ export class MuxChannel implements Channel, FrameFormat {
           this.#fail(toTowlineError(error));
         }
       },
-      end: () => this.#fail(reader.midFrame ? new TowlineError('protocol', 'the stream ended inside a message') : undefined),
+      end: () =>
+        this.#fail(reader.midFrame ? new TowlineError('protocol', 'the stream ended inside a message') : undefined),
       drain: () => this.#closed || receiver.drain(),
       close: (error) => this.#fail(error),
     });

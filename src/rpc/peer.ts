@@ -3,9 +3,12 @@ import { TowlineError } from '../errors/towline-error.js';
 import type { Link } from '../link/link.js';
 import { canonicalIp, formatAddress } from '../net/address.js';
 import { ignore } from '../time/abort.js';
+import type { Channel } from '../tunnel/channel.js';
 import type { CallHost } from './call-channel.js';
 import { Http2Pipe } from './http2-pipe.js';
 import { CONNECTION_WINDOW_BYTES, WIDE_STREAM_WINDOW_BYTES } from './http2-tuning.js';
+import type { Lane } from './lane.js';
+import { StandbyCalls } from './standby.js';
 
 /** Who makes a call. */
 export interface Caller {
@@ -19,6 +22,11 @@ export class Peer implements CallHost {
   readonly pipe: Http2Pipe;
   /** Unknown here: a tunnel's opener tells what it has measured. */
   readonly roundTripMs = 0;
+  readonly standbyCalls = new StandbyCalls(this);
+  /** Undefined until its first bytes have told. */
+  lane: Lane | undefined;
+  /** That of its latest call. The tunnels of a mux have no headers, and go by this. */
+  token: string | undefined;
   onAdmitted: (() => void) | undefined;
   readonly #lifetime = new AbortController();
   #session: ServerHttp2Session | undefined;
@@ -53,6 +61,11 @@ export class Peer implements CallHost {
   /** Says that the connection has shown a session, which lifts the limits on newcomers. */
   admit(): void {
     this.onAdmitted?.();
+  }
+
+  /** A channel to the peer, if it has left a way to start one. */
+  openChannel(): Channel | undefined {
+    return this.lane?.openChannel() ?? this.standbyCalls.take();
   }
 
   /** For a peer that obeys Credit messages. */

@@ -1,6 +1,6 @@
 import { createServer, type IncomingHttpHeaders, type ServerHttp2Session, type ServerHttp2Stream } from 'node:http2';
 import * as grpc from '@grpc/grpc-js';
-import { TowlineError, type ErrorCode } from '../errors/towline-error.js';
+import { toTowlineError, TowlineError, type ErrorCode } from '../errors/towline-error.js';
 import { MEASURE_FLAGS, type LimitOptions } from '../limits/options.js';
 import { noteRefusal } from '../limits/refusals.js';
 import type { Link } from '../link/link.js';
@@ -12,10 +12,11 @@ import { ServerCallChannel } from './call-channel.js';
 import { DEFAULT_MAX_MESSAGE_BYTES } from './grpc-frames.js';
 import { callHandlerOf } from './grpc-internals.js';
 import * as tuning from './http2-tuning.js';
+import { Lane } from './lane.js';
 import { Newcomers } from './newcomers.js';
 import { Peer, type Caller } from './peer.js';
 import { answerOnce, answerStream, type Call } from './server-calls.js';
-import type { Method } from './services.js';
+import { ControlService, type Method } from './services.js';
 import { statusTrailers } from './status.js';
 
 /** Set on each call that is handed to grpc-js, to find its connection again. What a peer puts there is overwritten. */
@@ -74,7 +75,7 @@ export class RpcServer {
     this.#handleWithGrpc = callHandlerOf(this.grpc);
   }
 
-  /** Serves a call of TunnelMessages. */
+  /** Serves a call of TunnelMessages. The first such handler also gets the tunnels of a mux. */
   channel(path: string, handler: (channel: Channel, caller: Caller) => void): void {
     this.#channelHandlers.set(path, handler);
   }
@@ -122,12 +123,10 @@ export class RpcServer {
       clearTimeout(silent);
       this.#peers.delete(peer.id);
     });
-    this.#http2.once('session', (session: ServerHttp2Session) => {
-      peer.adopt(session);
-      session.once('remoteSettings', () => clearTimeout(silent));
-      session.on('stream', (call, headers) => this.#onCall(peer, call, headers));
-    });
-    this.#http2.emit('connection', peer.pipe);
+    Lane.accept(link.wire).then(
+      (lane) => this.#greet(peer, lane, () => clearTimeout(silent)),
+      (error: unknown) => peer.destroy(toTowlineError(error)),
+    );
   }
 
   /** Ends every connection behind what was sent on it. */
@@ -135,9 +134,27 @@ export class RpcServer {
     // A status takes HTTP/2 a few turns of the event loop to write.
     for (let turn = 0; turn < 8; turn++) await new Promise(setImmediate);
     const peers = [...this.#peers.values()];
-    for (const { link } of peers) link.wire.end();
+    for (const { lane, link } of peers) (lane ?? link.wire).end();
     await settlesWithin(Promise.all(peers.map(({ signal }) => whenAborted(signal))), FAREWELL_MS);
     for (const peer of this.#peers.values()) peer.destroy(new TowlineError('unavailable', 'the server has stopped'));
+  }
+
+  #greet(peer: Peer, lane: Lane, onGreeted: () => void): void {
+    if (peer.signal.aborted) return;
+    peer.lane = lane;
+    peer.pipe.start(lane);
+    this.#http2.once('session', (session: ServerHttp2Session) => {
+      peer.adopt(session);
+      session.once('remoteSettings', onGreeted);
+      session.on('stream', (call, headers) => this.#onCall(peer, call, headers));
+    });
+    this.#http2.emit('connection', peer.pipe);
+  }
+
+  #admit(peer: Peer): void {
+    const [handler] = this.#channelHandlers.values();
+    peer.admit();
+    if (handler) peer.lane?.acceptChannels((channel) => handler(channel, { peer, token: peer.token }));
   }
 
   #register<Request, Response>(method: Served<Request, Response>, type: string, serve: grpc.UntypedHandleCall): void {
@@ -155,7 +172,7 @@ export class RpcServer {
     const call = { peer, token: bearerToken(grpcCall.metadata.get('authorization')[0]), signal };
     try {
       const result = await handler(call);
-      if (SESSION_CALL.test(grpcCall.getPath())) peer.admit();
+      if (SESSION_CALL.test(grpcCall.getPath())) this.#admit(peer);
       return result;
     } catch (error) {
       const isRefusal = error instanceof TowlineError && REFUSALS.includes(error.code);
@@ -174,9 +191,11 @@ export class RpcServer {
     const refusal = this.#newcomers.takeCall(peer, call);
     if (refusal) return refuseCall(call, refusal);
     if (headers['user-agent']?.startsWith(`${PRODUCT}/`)) peer.widenWindows();
+    peer.token = bearerToken(headers.authorization);
+    if (headers[':path'] === ControlService.Standby.path) return peer.standbyCalls.add(call);
     const handler = this.#channelHandlers.get(headers[':path'] ?? '');
     if (handler && headers['content-type']?.startsWith(tuning.GRPC_CONTENT_TYPE)) {
-      handler(new ServerCallChannel(call, peer), { peer, token: bearerToken(headers.authorization) });
+      handler(new ServerCallChannel(call, peer), { peer, token: peer.token });
     } else {
       headers[PEER_HEADER] = peer.id;
       call.once('close', () => wasOversize(call) && this.#onOversize());

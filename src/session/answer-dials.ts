@@ -1,12 +1,23 @@
+import type { Connection } from '../rpc/connection.js';
 import { ManagerService } from '../rpc/services.js';
-import { dialWaitLoop } from '../tunnel/dial-wait-loop.js';
+import { acceptTunnels } from '../rpc/standby.js';
+import { dialWaitLoop, runTraced } from '../tunnel/dial-wait-loop.js';
 import type { Endpoint } from '../tunnel/endpoint.js';
 import type { Stream } from '../tunnel/stream.js';
 import type { ManagerSession } from './session-keeper.js';
 
+/** Serves the tunnels that the far end of the connection starts. */
+export function answerTunnels(connection: Connection, createEndpoint: (stream: Stream) => Endpoint): void {
+  acceptTunnels(connection, (stream) => {
+    const { traceParent } = stream.extensions;
+    void runTraced(createEndpoint(stream), stream.id, traceParent ? { traceparent: traceParent } : undefined);
+  });
+}
+
 /** Serves the manager's requests to dial, for as long as the session lasts. */
 export function answerDials(session: ManagerSession, createEndpoint: (stream: Stream) => Endpoint): Promise<void> {
   const { connection, sessionId, provider, signal } = session;
+  answerTunnels(connection, createEndpoint);
   const requests = connection.watch(ManagerService.WatchDial, { sessionId }, signal);
   return dialWaitLoop(requests, { provider, sessionId, createEndpoint });
 }

@@ -2,10 +2,12 @@ import { TowlineError } from '../errors/towline-error.js';
 import { limitOf, requireRoom, type Limits } from '../limits/limits.js';
 import { onAbort } from '../time/abort.js';
 import { AsyncQueue } from '../time/async-queue.js';
+import type { Channel } from '../tunnel/channel.js';
 import { ConnID } from '../tunnel/conn-id.js';
 import type { DialRequest } from '../tunnel/dial-wait-loop.js';
 import { dialTimeoutOf, MAX_DIAL_TIMEOUT_MS } from '../tunnel/dialer.js';
 import { Capability, toNanoseconds, type StreamInfo } from '../tunnel/handshake.js';
+import { openStream } from '../tunnel/open-stream.js';
 import type { Stream } from '../tunnel/stream.js';
 
 const REMEMBERED_MISSES = 1024;
@@ -15,9 +17,14 @@ interface PendingDial {
   settle(outcome: Stream | TowlineError): void;
 }
 
+/** The connection of whoever watches. */
+interface Line {
+  openChannel(): Channel | undefined;
+}
+
 const keyOf = ({ id, extensions }: StreamInfo): string => id + (extensions?.host ?? '');
 
-/** Asks one peer to dial, and matches the tunnels that it opens in answer. */
+/** Has one peer dial: on a tunnel started from here if its connection allows, or else on one that it opens in answer. */
 export class Switchboard {
   /** Dials with one key are alike, so the first answer may go to the first of them. */
   readonly #pending = new Map<string, PendingDial[]>();
@@ -25,6 +32,7 @@ export class Switchboard {
   readonly #missed = new Set<string>();
   #pendingCount = 0;
   #watcher: AsyncQueue<DialRequest> | undefined;
+  #line: Line | undefined;
   #closedBy: TowlineError | undefined;
 
   constructor(private readonly limits: Limits = {}) {}
@@ -38,15 +46,16 @@ export class Switchboard {
   }
 
   /** The responses of WatchDial. A new watcher takes over from the last. */
-  watch(signal: AbortSignal): AsyncIterable<DialRequest> {
+  watch(signal: AbortSignal, line?: Line): AsyncIterable<DialRequest> {
     const watcher = new AsyncQueue<DialRequest>(2 * limitOf(this.limits, 'maxPendingDials'));
     if (this.#watcher) this.#watcher.end();
     else for (const dials of this.#pending.values()) for (const { request } of dials) watcher.push(request);
     this.#watcher = watcher;
+    this.#line = line;
     if (this.#closedBy) watcher.end(this.#closedBy);
     onAbort(signal, () => {
       watcher.end();
-      if (this.#watcher === watcher) this.#watcher = undefined;
+      if (this.#watcher === watcher) this.#watcher = this.#line = undefined;
     });
     return watcher;
   }
@@ -55,6 +64,10 @@ export class Switchboard {
   async call(info: StreamInfo): Promise<Stream> {
     if (this.#closedBy) throw this.#closedBy;
     requireRoom(this.limits, 'maxPendingDials', this.#pendingCount);
+    const timeoutMs = dialTimeoutOf(info) + Math.min(info.roundTripLatencyMs, MAX_DIAL_TIMEOUT_MS);
+    const channel = this.#line?.openChannel();
+    // The asker's session id stays here, since whoever knows it could speak for that session.
+    if (channel) return openStream(channel, { ...info, sessionId: '', handshakeTimeoutMs: timeoutMs });
     const key = keyOf(info);
     const request = dialRequestOf(info);
     const dials = this.#pending.get(key) ?? [];
@@ -74,7 +87,7 @@ export class Switchboard {
         this.#rememberMiss(key);
         dial.settle(new TowlineError('timeout', 'the peer did not answer the request to dial'));
       };
-      const timer = setTimeout(giveUp, dialTimeoutOf(info) + Math.min(info.roundTripLatencyMs, MAX_DIAL_TIMEOUT_MS));
+      const timer = setTimeout(giveUp, timeoutMs);
       dials.push(dial);
       this.#pending.set(key, dials);
       this.#pendingCount++;

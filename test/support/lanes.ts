@@ -30,5 +30,11 @@ export const TLS_LANE: Lane = {
   url: (address, managerUrl) => `grpcs://${formatAddress(address)}${new URL(managerUrl).search}`,
 };
 
-/** The suites in test/e2e run over each of these. */
-export const LANES: Lane[] = [DEFAULT_LANE, TLS_LANE];
+const YAMUX_TLS_LANE: Lane = {
+  ...TLS_LANE,
+  name: 'yamux+tls',
+  url: (address, managerUrl) => TLS_LANE.url(address, managerUrl).replace('grpcs', 'yamux+tls'),
+};
+
+/** The suites in test/e2e run over each of these. Together they have every mux and every link. */
+export const LANES: Lane[] = [DEFAULT_LANE, YAMUX_TLS_LANE, tcpLane('smux+tcp')];

@@ -1,0 +1,59 @@
+// Over gRPC only the dialing end can start a call. So it keeps a few open and idle, and the other end starts a
+// tunnel on one of them at once, where a DialRequest would cost a round trip first.
+import type { ServerHttp2Stream } from 'node:http2';
+import { TowlineError } from '../errors/towline-error.js';
+import { ignore } from '../time/abort.js';
+import type { Channel } from '../tunnel/channel.js';
+import { acceptStream } from '../tunnel/open-stream.js';
+import type { Stream } from '../tunnel/stream.js';
+import { ServerCallChannel, type CallHost } from './call-channel.js';
+import type { Connection } from './connection.js';
+import { ControlService } from './services.js';
+
+const FIRST_STANDBY_CALLS = 16;
+/** A larger burst of new connections within one round trip goes by DialRequest. */
+export const MAX_STANDBY_CALLS = 128;
+
+/** Takes the tunnels that the far end of a connection starts, on a mux or on calls that stand by. */
+export function acceptTunnels(connection: Connection, onStream: (stream: Stream) => void): void {
+  if (connection.lane.mux) {
+    return connection.lane.acceptChannels((channel) => void acceptStream(channel).then(onStream, ignore));
+  }
+  let count = FIRST_STANDBY_CALLS;
+  const onUsed = (stream: Stream): void => {
+    onStream(stream);
+    standBy();
+    if (count >= MAX_STANDBY_CALLS) return;
+    count++;
+    standBy();
+  };
+  const standBy = (): void =>
+    void acceptStream(connection.openChannel(ControlService.Standby.path), { handshakeTimeoutMs: Infinity }).then(
+      onUsed,
+      ignore,
+    );
+  for (let opened = 0; opened < count; opened++) standBy();
+}
+
+/** The idle calls of one peer. */
+export class StandbyCalls {
+  readonly #calls = new Set<ServerHttp2Stream>();
+
+  constructor(private readonly host: CallHost) {}
+
+  add(call: ServerHttp2Stream): void {
+    if (this.#calls.size >= MAX_STANDBY_CALLS) {
+      const channel = new ServerCallChannel(call, this.host);
+      return channel.close(new TowlineError('limit', `${MAX_STANDBY_CALLS} calls stand by already`));
+    }
+    this.#calls.add(call.on('error', ignore).on('close', () => this.#calls.delete(call)));
+  }
+
+  take(): Channel | undefined {
+    for (const call of this.#calls) {
+      this.#calls.delete(call);
+      if (!call.closed && !call.destroyed) return new ServerCallChannel(call, this.host);
+    }
+    return undefined;
+  }
+}
