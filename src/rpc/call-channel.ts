@@ -7,10 +7,12 @@ import { ignore } from '../time/abort.js';
 import type { Channel, ChannelReceiver } from '../tunnel/channel.js';
 import { Code, type Message } from '../tunnel/message.js';
 import { watchOutcome } from './call-outcome.js';
+import { CallWriter } from './call-writer.js';
+import { FrameGatherer } from './frame-gatherer.js';
 import type { Http2Pipe } from './http2-pipe.js';
 import { GRPC_CONTENT_TYPE } from './http2-tuning.js';
 import { statusTrailers } from './status.js';
-import { encodeTunnelFrame, tunnelFrameReader } from './tunnel-frames.js';
+import { tunnelFrameReader } from './tunnel-frames.js';
 
 const HIGH_WATER_BYTES = 512 * KiB;
 const WEIGH_EVERY_MS = 100;
@@ -29,6 +31,7 @@ export interface CallHost {
 /** One gRPC call as a Channel. It ends calls in good order, since many resets would end the whole connection. */
 abstract class CallChannel<S extends Http2Stream> implements Channel {
   readonly hasAdaptiveWindow = false;
+  readonly #writer: CallWriter;
   #receiver: ChannelReceiver | undefined;
   #reader: FrameReader | undefined;
   #stalled: { holding: Holding; timer: NodeJS.Timeout } | undefined;
@@ -42,6 +45,7 @@ abstract class CallChannel<S extends Http2Stream> implements Channel {
     protected readonly host: CallHost,
   ) {
     call.on('error', ignore);
+    this.#writer = new CallWriter(call, { reset: (error) => this.#shed(error) }, () => this.#onRoom());
   }
 
   get roundTripMs(): number {
@@ -51,15 +55,20 @@ abstract class CallChannel<S extends Http2Stream> implements Channel {
   listen(receiver: ChannelReceiver): void {
     this.#receiver = receiver;
     this.#reader = tunnelFrameReader(receiver, this.host.maxMessageBytes);
-    this.call.on('data', (chunk: Buffer) => this.#onData(chunk));
-    this.call.on('close', () => clearTimeout(this.#lingerTimer));
+    const gatherer = new FrameGatherer((bytes) => this.#onData(bytes));
+    this.call.on('data', (frame: Buffer) => gatherer.push(frame));
+    this.call.on('end', gatherer.flush).on('close', () => {
+      gatherer.flush();
+      clearTimeout(this.#lingerTimer);
+      this.#writer.discard();
+    });
     this.watchEnd(receiver);
   }
 
   send(message: Message): boolean {
     if (this.#closed || !this.call.writable) return true;
     if (message.code === Code.Disconnect) this.#disconnected = true;
-    this.call.write(encodeTunnelFrame(message));
+    this.#writer.send(message);
     if (this.#blocked) return false;
     return !(this.#blocked = this.#waitForRoom());
   }
@@ -90,7 +99,7 @@ abstract class CallChannel<S extends Http2Stream> implements Channel {
     this.#closed = true;
     this.resume();
     if (this.call.destroyed) return;
-    this.endCall(error);
+    this.#writer.finish(() => this.endCall(error));
     const lingerMs = error || this.#disconnected ? LINGER_MS.aborted : LINGER_MS.clean;
     this.#lingerTimer = setTimeout(() => this.#cancel(), lingerMs).unref();
   }
@@ -116,6 +125,12 @@ abstract class CallChannel<S extends Http2Stream> implements Channel {
     this.#receiver?.close(error);
   }
 
+  /** A message may be half sent, so only a reset can end the call. */
+  #shed(error: TowlineError): void {
+    this.#cancel();
+    this.fail(error);
+  }
+
   #cancel(): void {
     this.call.close(constants.NGHTTP2_CANCEL);
     this.call.destroy();
@@ -134,14 +149,13 @@ abstract class CallChannel<S extends Http2Stream> implements Channel {
 
   /** Whether there is no room. If so, `drain` will follow. */
   #waitForRoom(): boolean {
-    if (this.call.writableLength >= HIGH_WATER_BYTES) this.call.once('drain', this.#onRoom);
-    else if (this.host.pipe.congested) this.host.pipe.whenClear(this.#onRoom);
-    else return false;
-    return true;
+    if (this.#writer.length >= HIGH_WATER_BYTES) return true;
+    if (this.host.pipe.congested) this.host.pipe.whenClear(this.#onRoom);
+    return this.host.pipe.congested;
   }
 
   readonly #onRoom = (): void => {
-    if (this.#closed || this.#waitForRoom()) return;
+    if (!this.#blocked || this.#closed || this.#waitForRoom()) return;
     this.#blocked = false;
     this.#receiver?.drain();
   };

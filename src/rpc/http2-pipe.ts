@@ -24,7 +24,7 @@ export class Http2Pipe extends Duplex {
   #lane: Lane | undefined;
   #lastReadAt = performance.now();
   #congested = false;
-  #waiting: (() => void)[] = [];
+  #waiting = new Set<() => void>();
 
   constructor(link: Wire) {
     super({ highWaterMark: 256 * KiB });
@@ -56,7 +56,7 @@ export class Http2Pipe extends Duplex {
 
   /** Calls back once, when the link has room again. */
   whenClear(callback: () => void): void {
-    this.#waiting.push(callback);
+    this.#waiting.add(callback);
   }
 
   override _read(): void {
@@ -84,7 +84,7 @@ export class Http2Pipe extends Duplex {
 
   override _destroy(error: Error | null, done: Callback): void {
     this.failure ??= toTowlineError(error ?? 'the connection was closed', undefined, 'unavailable');
-    this.#waiting = [];
+    this.#waiting.clear();
     this.#lane?.mux?.destroy(this.failure);
     this.#wire.reset(this.failure);
     done();
@@ -104,6 +104,8 @@ export class Http2Pipe extends Duplex {
 
   #onDrain(): void {
     this.#congested = false;
-    for (const callback of this.#waiting.splice(0)) callback();
+    const waiting = this.#waiting;
+    this.#waiting = new Set();
+    for (const callback of waiting) callback();
   }
 }

@@ -13,17 +13,17 @@ const PAYLOAD_TAG = 0x0a;
 /** The tag, a length of five bytes at most, and the code. */
 const MAX_LEAD_BYTES = 7;
 
-export function encodeTunnelFrame({ code, body }: Message): Buffer {
+const head = Buffer.alloc(PREFIX_BYTES + MAX_LEAD_BYTES);
+const headsByLength = Array.from({ length: head.length + 1 }, (_, length) => head.subarray(0, length));
+
+/** What goes in front of the message's body. It is valid until the next call. */
+export function tunnelFrameHead({ code, body }: Message): Buffer {
   const payloadBytes = 1 + body.length;
-  const messageBytes = 1 + varintLength(payloadBytes) + payloadBytes;
-  const frame = Buffer.allocUnsafe(PREFIX_BYTES + messageBytes);
-  frame[0] = 0;
-  frame.writeUInt32BE(messageBytes, 1);
-  frame[PREFIX_BYTES] = PAYLOAD_TAG;
-  const codeAt = writeVarint(frame, PREFIX_BYTES + 1, payloadBytes);
-  frame[codeAt] = code;
-  frame.set(body, codeAt + 1);
-  return frame;
+  head.writeUInt32BE(1 + varintLength(payloadBytes) + payloadBytes, 1);
+  head[PREFIX_BYTES] = PAYLOAD_TAG;
+  const codeAt = writeVarint(head, PREFIX_BYTES + 1, payloadBytes);
+  head[codeAt] = code;
+  return headsByLength[codeAt + 1] ?? head;
 }
 
 /** Where the code is, if the message at `start` is one payload field and nothing else. If not, -1. */

@@ -3,13 +3,15 @@ import { expect, test } from 'vitest';
 import { TowlineError } from '../../src/errors/towline-error.js';
 import { withPrefix } from '../../src/rpc/grpc-frames.js';
 import { ManagerService } from '../../src/rpc/services.js';
-import { encodeTunnelFrame, tunnelFrameReader } from '../../src/rpc/tunnel-frames.js';
+import { tunnelFrameHead, tunnelFrameReader } from '../../src/rpc/tunnel-frames.js';
 import { encodeMessage } from '../../src/tunnel/message.js';
 
 const SEEDED = { seed: 20, numRuns: 300 };
 const bytes = (maxLength: number) => fc.uint8Array({ maxLength, size: 'max' }).map((array) => Buffer.from(array));
 const anyMessage = fc.record({ code: fc.integer({ min: 0, max: 255 }), body: bytes(300) });
 const anyStep = fc.integer({ min: 1, max: 40 });
+
+const encodeTunnelFrame = (message) => Buffer.concat([tunnelFrameHead(message), message.body]);
 
 function read(stream: Buffer, step: number, splitsData = false) {
   const messages = [];
