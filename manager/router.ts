@@ -12,7 +12,6 @@ import { auditDial, BoundedDials, targetOf } from '../src/session/bounded-dials.
 import { protocolNamed } from '../src/session/names.js';
 import { OpenWork } from '../src/session/open-work.js';
 import type { TtlOptions } from '../src/session/ttl.js';
-import { withDeadline } from '../src/time/scope.js';
 import { BidiPipe } from '../src/tunnel/bidi-pipe.js';
 import type { Channel } from '../src/tunnel/channel.js';
 import { ConnID } from '../src/tunnel/conn-id.js';
@@ -146,12 +145,16 @@ export class Router {
   /** An agent's first message names the client. Without one, the stream is refused. */
   async #readClientId(stream: Stream): Promise<string | undefined> {
     const { handshakeTimeoutMs = DEFAULT_HANDSHAKE_TIMEOUT_MS } = this.options;
+    const giveUp = (): void => stream.refuse(new TowlineError('timeout', 'no Session message in time'));
+    const timer = setTimeout(giveUp, handshakeTimeoutMs);
     try {
-      const first = await withDeadline(handshakeTimeoutMs, undefined, (signal) => stream.receive(signal));
+      const first = await stream.receive();
       return first && readSession(first);
     } catch (error) {
       stream.refuse(toTowlineError(error, 'no Session message'));
       return undefined;
+    } finally {
+      clearTimeout(timer);
     }
   }
 

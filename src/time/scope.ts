@@ -2,6 +2,8 @@ import { TowlineError } from '../errors/towline-error.js';
 import { onAbort } from './abort.js';
 import { formatDuration } from './duration.js';
 
+const OVER = new TowlineError('aborted', 'the work is over');
+
 /** A controller that also aborts with any of `parents`. Unlike `AbortSignal.any`, it lets go of them when it aborts. */
 export function childScope(...parents: (AbortSignal | undefined)[]): AbortController {
   const scope = new AbortController();
@@ -25,6 +27,6 @@ export async function withDeadline<T>(
     return await work(scope.signal);
   } finally {
     clearTimeout(timer);
-    scope.abort();
+    scope.abort(OVER);
   }
 }
