@@ -3,6 +3,7 @@ import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { systemCode, toTowlineError, TowlineError } from '../errors/towline-error.js';
 import { ByteQueue } from './byte-queue.js';
+import { RecordGatherer, TLS_RECORD_BYTES } from './record-gatherer.js';
 import { descriptorOf, readInto } from './socket-internals.js';
 import { findHiddenReset, resetSocket } from './socket-reset.js';
 import { KiB, MiB } from './units.js';
@@ -10,7 +11,6 @@ import type { Wire, WireReceiver } from './wire.js';
 
 const HIGH_WATER_BYTES = 128 * KiB;
 const MAX_WRITE_BYTES = MiB;
-const TLS_RECORD_BYTES = 16 * KiB;
 
 // Reads of plain sockets happen one at a time, from the event loop, so that all can share one buffer.
 const sharedReadBuffer = Buffer.allocUnsafeSlow(256 * KiB);
@@ -21,6 +21,7 @@ export class SocketWire implements Wire {
   readonly #descriptor: number;
   readonly #queue = new ByteQueue(this);
   #receiver: WireReceiver | undefined;
+  #records: RecordGatherer | undefined;
   #writing = false;
   #blocked = false;
   #paused = false;
@@ -35,7 +36,10 @@ export class SocketWire implements Wire {
     const isPlain = socket instanceof Socket && !socket.connecting && !('encrypted' in socket);
     this.#descriptor = isPlain ? descriptorOf(socket) : -1;
     socket.allowHalfOpen = true;
-    socket.on('error', (error) => this.reset(toTowlineError(error, undefined, 'reset')));
+    socket.on('error', (error) => {
+      this.#records?.flush();
+      this.reset(toTowlineError(error, undefined, 'reset'));
+    });
     socket.on('end', () => this.#onEnd());
     socket.on('close', () => this.#onClose());
     if (socket.destroyed) this.#onClose();
@@ -94,16 +98,19 @@ export class SocketWire implements Wire {
 
   #startReading(): void {
     const socket = this.#socket;
-    const deliver = (chunk: Buffer): boolean => {
+    const deliver = (chunk: Buffer): void => {
       if (!this.#closed) this.#receiver?.data(chunk);
-      return !this.#paused;
     };
     while (socket.readableLength > 0) deliver(socket.read() as Buffer);
     // TLS may decrypt from inside a write, while the shared buffer is lent out.
-    const buffer = 'encrypted' in socket ? Buffer.allocUnsafeSlow(TLS_RECORD_BYTES) : sharedReadBuffer;
-    if (!(socket instanceof Socket && readInto(socket, buffer, (length) => deliver(buffer.subarray(0, length))))) {
-      socket.on('data', deliver);
-    }
+    const records = (this.#records = 'encrypted' in socket ? new RecordGatherer(deliver) : undefined);
+    const buffer = records ? Buffer.allocUnsafeSlow(TLS_RECORD_BYTES) : sharedReadBuffer;
+    const onRead = (length: number): boolean => {
+      if (records) records.push(buffer.subarray(0, length));
+      else deliver(buffer.subarray(0, length));
+      return !this.#paused;
+    };
+    if (!(socket instanceof Socket && readInto(socket, buffer, onRead))) socket.on('data', deliver);
     if (!this.#paused) socket.resume();
   }
 
@@ -156,6 +163,7 @@ export class SocketWire implements Wire {
   }
 
   #onEnd(): void {
+    this.#records?.flush();
     if (this.#error) return this.reset(this.#error);
     findHiddenReset(this.#socket, this.#socket.destroyed ? -1 : this.#descriptor, (error) => {
       if (error) return this.reset(toTowlineError(error));
