@@ -1,0 +1,57 @@
+import { chmodSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { constants, tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { ROUND_TRIP_MS } from './measures.mjs';
+import { readOptions } from './options.mjs';
+import { Group, killAll } from './processes.mjs';
+import { writePage } from './report/page.mjs';
+import { tables } from './report/tables.mjs';
+import { Results } from './results.mjs';
+import { startServices } from './services.mjs';
+import { runStages } from './stages.mjs';
+import { requireTools } from './tools.mjs';
+
+/** Time for windows to grow before a far transfer is measured. */
+const RAMP_MS = 10 * ROUND_TRIP_MS;
+
+const log = (line) => console.error(`${process.uptime().toFixed(0).padStart(4)} s  ${line}`);
+
+function scratchFolder() {
+  const folder = mkdtempSync(join(tmpdir(), 'towline-bench-'));
+  chmodSync(folder, 0o711); // sshd may run as another user.
+  process.on('exit', () => {
+    killAll();
+    rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
+  });
+  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
+    process.on(name, () => process.exit(128 + constants.signals[name]));
+  }
+  return folder;
+}
+
+async function main() {
+  const options = readOptions();
+  requireTools(['iperf3', 'wrk', 'nginx', ...options.paths.flatMap((path) => path.tools ?? [])]);
+  for (const prepare of new Set(options.paths.map((path) => path.prepare))) prepare?.();
+  if (options.profile) mkdirSync(options.profile, { recursive: true });
+
+  const transfer = { rampMs: RAMP_MS, sampleMs: options.seconds * 1000 };
+  const run = { ...options, transfer, log, folder: scratchFolder(), results: new Results() };
+  const group = new Group('services');
+  run.services = await startServices(group, run);
+  await runStages(run);
+  await group.stop();
+
+  console.log(`\n${tables(run)}\n`);
+  if (options.write) await writePage(run);
+  for (const failure of run.results.failures) log(`failed: ${failure}`);
+  log('done');
+  return run.results.failures.length === 0 ? 0 : 1;
+}
+
+try {
+  process.exit(await main());
+} catch (error) {
+  console.error(`bench: ${error.message}`);
+  process.exit(1);
+}
