@@ -1,4 +1,4 @@
-import { chmodSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ROUND_TRIP_MS } from './measures.mjs';
@@ -18,7 +18,6 @@ const log = (line) => console.error(`${process.uptime().toFixed(0).padStart(4)} 
 
 function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'towline-bench-'));
-  chmodSync(folder, 0o711); // sshd may run as another user.
   process.on('exit', () => {
     killAll();
     rmSync(folder, { recursive: true, force: true, maxRetries: 3 });

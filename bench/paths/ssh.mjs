@@ -1,4 +1,4 @@
-import { chownSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { finish, launch, started } from '../processes.mjs';
@@ -8,21 +8,19 @@ import { toolPath } from '../tools.mjs';
 import { eventually } from '../waits.mjs';
 
 const CIPHER = 'aes128-gcm@openssh.com';
-const NOBODY = { uid: 65534, gid: 65534 };
+/** A root sshd confines its children to this empty folder, which exists only once the system's sshd has run. */
+const PRIVILEGE_FOLDER = '/run/sshd';
 
 const optionFlags = (options) => Object.entries(options).flatMap(([name, value]) => ['-o', `${name}=${value}`]);
 const answers = (port) => eventually(() => withConnection(port, (socket) => exchangeMs(socket, 'SSH-2.0-probe\r\n')));
 
 async function open({ group, folder, direction, across, services }) {
-  // A root sshd would need a folder in /run, and has no need of its powers here.
-  const isRoot = process.getuid() === 0;
-  const account = isRoot ? NOBODY : {};
+  if (process.getuid() === 0) mkdirSync(PRIVILEGE_FOLDER, { recursive: true, mode: 0o755 });
   const home = join(folder, group.name);
   mkdirSync(home, { mode: 0o700 });
-  if (isRoot) chownSync(home, NOBODY.uid, NOBODY.gid);
   const [hostKey, userKey, knownHosts] = ['host', 'user', 'known-hosts'].map((name) => join(home, name));
   for (const key of [hostKey, userKey]) {
-    await finish(launch(toolPath('ssh-keygen'), ['-q', '-t', 'ed25519', '-N', '', '-f', key], account));
+    await finish(launch(toolPath('ssh-keygen'), ['-q', '-t', 'ed25519', '-N', '', '-f', key]));
   }
   writeFileSync(knownHosts, `bench ${readFileSync(`${hostKey}.pub`, 'utf8')}`);
 
@@ -36,7 +34,7 @@ async function open({ group, folder, direction, across, services }) {
     PidFile: 'none',
     StrictModes: 'no',
   });
-  const server = group.launch(toolPath('sshd'), ['-D', '-e', '-f', '/dev/null', ...serverOptions], account);
+  const server = group.launch(toolPath('sshd'), ['-D', '-e', '-f', '/dev/null', ...serverOptions]);
   await started(server, answers(port));
 
   const [farPort] = await across([port]);
@@ -44,7 +42,7 @@ async function open({ group, folder, direction, across, services }) {
   const flag = direction === 'forward' ? '-L' : '-R';
   const forwards = TCP_SERVICES.flatMap((it) => [flag, `${HOST}:${ports[it]}:${HOST}:${services.ports[it]}`]);
   const clientOptions = optionFlags({
-    User: isRoot ? 'nobody' : userInfo().username,
+    User: userInfo().username,
     Port: farPort,
     Ciphers: CIPHER,
     IdentityFile: userKey,
@@ -54,7 +52,7 @@ async function open({ group, folder, direction, across, services }) {
     BatchMode: 'yes',
     ExitOnForwardFailure: 'yes',
   });
-  const client = group.launch(toolPath('ssh'), ['-N', '-F', '/dev/null', ...clientOptions, ...forwards, HOST], account);
+  const client = group.launch(toolPath('ssh'), ['-N', '-F', '/dev/null', ...clientOptions, ...forwards, HOST]);
   await started(client, answers(ports.echo));
   return { ports, pids: [server.pid, client.pid] };
 }
