@@ -9,7 +9,7 @@ import type { ManagerSession, SessionKeeper } from '../src/session/session-keepe
 import { HEARTBEAT_INTERVAL_MS, SilenceWatch } from '../src/session/silence.js';
 import { ignore, onAbort, pause, unlessAborted } from '../src/time/abort.js';
 import { withDeadline } from '../src/time/scope.js';
-import { dialWaitLoop } from '../src/tunnel/dial-wait-loop.js';
+import { dialWaitLoop, type DialRequest } from '../src/tunnel/dial-wait-loop.js';
 import { agentProvider, type Provider } from '../src/tunnel/providers.js';
 import type { LocalPorts } from './local-ports.js';
 
@@ -98,7 +98,8 @@ export class DirectLinks {
       const lost = (): void => connection.destroy(new TowlineError('unavailable', 'the direct link was lost'));
       const { createDialer: createEndpoint } = this.localPorts;
       answerTunnels(connection, createEndpoint);
-      dialWaitLoop(requests, { provider: agentProvider(connection), sessionId, createEndpoint }).then(lost, lost);
+      const provider = agentProvider(connection);
+      dialWaitLoop(withoutSignsOfLife(requests), { provider, sessionId, createEndpoint }).then(lost, lost);
       keepAlive(connection, lost);
       return connection;
     } catch (cause) {
@@ -107,6 +108,10 @@ export class DirectLinks {
       throw new TowlineError(error.code, `${error.message}; leave out --direct to go through the manager`, { cause });
     }
   }
+}
+
+async function* withoutSignsOfLife(requests: AsyncIterable<DialRequest>): AsyncIterable<DialRequest> {
+  for await (const request of requests) if (request.connId.length > 0) yield request;
 }
 
 function keepAlive(connection: Connection, onSilence: () => void): void {

@@ -11,7 +11,8 @@ import type { KeyPair } from './pem.js';
 const FORMAT_VERSION = 1;
 
 /** Peers check the key's pin. The names serve those who take the certificate for a CA, on the same machine. */
-export const newIdentity = (): KeyPair => makeCertificate({ name: 'towline', hosts: ['localhost', ...LOOPBACK_IPS] });
+export const newIdentity = (): Promise<KeyPair> =>
+  makeCertificate({ name: 'towline', hosts: ['localhost', ...LOOPBACK_IPS] });
 
 /** The manager's self-signed identity, which the first call makes. */
 export async function keptIdentity(path = join(stateFolderPath(), 'identity.json')): Promise<KeyPair> {
@@ -20,7 +21,7 @@ export async function keptIdentity(path = join(stateFolderPath(), 'identity.json
 }
 
 async function create(path: string): Promise<KeyPair> {
-  const identity = newIdentity();
+  const identity = await newIdentity();
   await writeAtomically(path, `${JSON.stringify({ version: FORMAT_VERSION, ...identity }, undefined, 2)}\n`);
   return identity;
 }

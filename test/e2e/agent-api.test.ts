@@ -1,14 +1,16 @@
 import { promisify } from 'node:util';
 import { expect, test } from 'vitest';
-import { follow, idTo, loadProto, stubOf, tunnelOn } from '../manager/foreign-peer.js';
-import { ANY_PORT, startCluster, WORKLOAD } from '../support/cluster.js';
+import { AgentService, ControlService, ManagerService } from '../../src/rpc/services.js';
+import { recordingLogger } from '../auth/support.js';
+import { CLIENT_INFO, follow, idTo, loadProto, stubOf, tunnelOn } from '../manager/foreign-peer.js';
+import { ANY_PORT, connectionTo, startCluster, WORKLOAD } from '../support/cluster.js';
 import { connect, endingOf, roundTrip, tcpEcho } from '../support/sockets.js';
 
 const { Agent } = loadProto('telepresence/agent.proto').telepresence.agent;
 
 test("an agent's API tells anyone its version, and dials for nobody without a session", async () => {
-  const [cluster, target] = await Promise.all([startCluster(), tcpEcho()]);
-  const stub = stubOf(Agent, (await cluster.agent({ api: ANY_PORT })).apiAddress);
+  const [cluster, target, logger] = await Promise.all([startCluster(), tcpEcho(), recordingLogger()]);
+  const stub = stubOf(Agent, (await cluster.agent({ api: ANY_PORT, logger })).apiAddress);
   expect((await promisify(stub.Version).call(stub, {})).version).toMatch(/^v\d+\.\d+\.\d+/);
 
   const stranger = { sessionId: 'no-such-session' };
@@ -16,6 +18,18 @@ test("an agent's API tells anyone its version, and dials for nobody without a se
   expect((await tunnelOn(stub).introduce(stranger, idTo(target)).ended).status).toMatch(refusal);
   expect((await follow(stub.WatchDial(stranger)).ended).status).toMatch(refusal);
   expect(target.sockets.size).toBe(0);
+  expect(logger.lines.filter(({ audit, call }) => audit === 'refused' && call === 'Tunnel')).toHaveLength(1);
+});
+
+test('an agent shows that it lives to a direct client whose heartbeats do not arrive', async () => {
+  const cluster = await startCluster();
+  await cluster.agent({ api: ANY_PORT });
+  const manager = await connectionTo(cluster.url);
+  const { sessionId } = await manager.unary(ManagerService.ArriveAsClient, CLIENT_INFO);
+  const { grants } = await manager.unary(ControlService.GrantDirect, { sessionId, workload: WORKLOAD });
+  const agent = await connectionTo(`127.0.0.1:${grants[0].port}`, grants[0].ticket);
+  const requests = agent.watch(AgentService.WatchDial, { sessionId })[Symbol.asyncIterator]();
+  for (let count = 0; count < 2; count++) expect((await requests.next()).value.connId).toHaveLength(0);
 });
 
 test('a direct forward to a workload without an API port says what to do', async () => {

@@ -26,8 +26,9 @@ function record({ wire }) {
   return { ended: ended.promise, drained: drained.promise, closed: closed.promise };
 }
 
+const credentials = new Credentials(await newIdentity());
+
 describe.for(['tcp', 'tls'])('a %s link', (scheme) => {
-  const credentials = new Credentials(newIdentity());
   const dial = (address, options = {}) => {
     const pin = new URLSearchParams(scheme === 'tls' ? { pin: credentials.pin } : {});
     return dialLink({ ...address, scheme, options: pin }, { timeoutMs: 10_000, ...options });

@@ -7,8 +7,8 @@ import { pinOf } from '../../src/link/pin.js';
 import { tempFolder } from './towline.js';
 
 /** Self-signed unless the request has an issuer. `cert` and `key` are paths, and `pem` is what they hold. */
-export function certificateFiles(request = {}) {
-  const pem = makeCertificate({ name: 'test', hosts: ['127.0.0.1', 'localhost'], ...request });
+export async function certificateFiles(request = {}) {
+  const pem = await makeCertificate({ name: 'test', hosts: ['127.0.0.1', 'localhost'], ...request });
   const folder = tempFolder();
   const [cert, key] = [join(folder, 'tls.crt'), join(folder, 'tls.key')];
   writeFileSync(cert, pem.cert);
@@ -16,7 +16,7 @@ export function certificateFiles(request = {}) {
   return { folder, cert, key, pem, pin: pinOf(new X509Certificate(pem.cert)) };
 }
 
-export function authority(name = 'test CA') {
-  const { cert, pem } = certificateFiles({ name, isAuthority: true });
+export async function authority(name = 'test CA') {
+  const { cert, pem } = await certificateFiles({ name, isAuthority: true });
   return { cert, issue: (request = {}) => certificateFiles({ issuer: { ...pem, name }, ...request }) };
 }

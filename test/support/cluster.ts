@@ -4,6 +4,8 @@ import { startAgent } from '../../agent/index.js';
 import { connect, getStatus } from '../../client/index.js';
 import { startManager } from '../../manager/index.js';
 import type { Address, Protocol } from '../../src/net/address.js';
+import { Connection } from '../../src/rpc/connection.js';
+import { parseManagerUrl } from '../../src/rpc/manager-url.js';
 import { DEFAULT_LANE } from './lanes.js';
 import { readMetric } from './metrics.js';
 import { LOOPBACK, tcpEcho, udpEcho } from './sockets.js';
@@ -40,6 +42,13 @@ export async function clientOf(manager: string, options = {}) {
   const onEvent = (event) => events.push(event);
   const client = await connect({ manager, name: CLIENT_NAME, waitMs: 15_000, onEvent, ...options });
   return Object.assign(closeAfterTest(client), { events });
+}
+
+/** A connection with no session and no heartbeats. */
+export async function connectionTo(url: string, token?: string) {
+  const connection = await Connection.open(parseManagerUrl(url), { token });
+  onTestFinished(() => connection.close());
+  return connection;
 }
 
 /** A manager with an admin port, and the means to add peers to it. Options other than `lane` are the manager's. */

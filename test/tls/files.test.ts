@@ -18,8 +18,8 @@ function fileWith(content?) {
   return path;
 }
 
-test.for(['hex', 'base64', 'base64url'])('a pin is the digest of the public key, in %s', (encoding) => {
-  const { pem, pin } = certificateFiles();
+test.for(['hex', 'base64', 'base64url'])('a pin is the digest of the public key, in %s', async (encoding) => {
+  const { pem, pin } = await certificateFiles();
   const publicKey = createPublicKey(pem.key).export({ type: 'spki', format: 'der' });
   expect(parsePin(`SHA256:${createHash('sha256').update(publicKey).digest(encoding)}`)).toBe(pin);
   expect(() => parsePin(pin.slice(0, -1))).toThrow(/not a pin/);
@@ -64,15 +64,15 @@ test.for([
   ['on one line', (text) => text.replaceAll('\n', ' ')],
   ['in UTF-16', (text) => Buffer.from(`\uFEFF${text.replaceAll('\n', '\r\n')}`, 'utf16le')],
 ])('a key and its certificate in one file, %s', async ([, change]) => {
-  const { pem } = certificateFiles();
+  const { pem } = await certificateFiles();
   const path = fileWith(change(`Bag Attributes\n${pem.key}${pem.cert}`));
   expect(await readKeyPair(path, path)).toEqual(pem);
 });
 
 test('PEM files that will not do say why', async () => {
-  const { cert, key, pem } = certificateFiles();
+  const { cert, key, pem } = await certificateFiles();
   await expect(readKeyPair(key, cert)).rejects.toThrow(/no CERTIFICATE block/);
-  await expect(readKeyPair(cert, certificateFiles().key)).rejects.toThrow(/does not belong/);
+  await expect(readKeyPair(cert, (await certificateFiles()).key)).rejects.toThrow(/does not belong/);
   await expect(readKeyPair(fileWith(pem.cert + pem.cert.slice(0, 99)), key)).rejects.toThrow(/no END line/);
   const locked = fileWith(pem.key.replaceAll('PRIVATE', 'ENCRYPTED PRIVATE'));
   await expect(readKeyPair(cert, locked)).rejects.toThrow(/passphrase/);

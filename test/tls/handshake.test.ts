@@ -27,13 +27,13 @@ test('a server with the wrong key sees the name and the protocol, and gets no by
   const seen = { bytes: 0 };
   const SNICallback = (name, done) => done(null, void (seen.name = name));
   const ALPNCallback = ({ protocols }) => (seen.protocols = protocols)[0];
-  const server = createServer({ ...certificateFiles().pem, SNICallback, ALPNCallback }, (socket) =>
+  const server = createServer({ ...(await certificateFiles()).pem, SNICallback, ALPNCallback }, (socket) =>
     socket.on('error', ignore).on('data', (chunk) => (seen.bytes += chunk.length)),
   );
   const { port, sockets } = await tcpServer((socket) =>
     server.emit('connection', Object.assign(socket, { allowHalfOpen: false })),
   );
-  const manager = `grpcs://localhost:${port}?pin=${certificateFiles().pin}`;
+  const manager = `grpcs://localhost:${port}?pin=${(await certificateFiles()).pin}`;
   await expect(getStatus({ manager, token: 'secret' })).rejects.toMatchObject({ code: 'untrusted' });
   await eventually(() => [...sockets].every((socket) => socket.destroyed)).toBe(true);
   expect(seen).toEqual({ bytes: 0, name: 'localhost', protocols: ['h2'] });
@@ -66,7 +66,7 @@ test('TLS 1.2 is taken, and TLS 1.1 is refused', async () => {
 });
 
 test('grpc-js can call over TLS', async () => {
-  const { cert, key, pem } = certificateFiles();
+  const { cert, key, pem } = await certificateFiles();
   const { address } = await tlsCluster({ tlsCert: cert, tlsKey: key });
   const options = { 'grpc.ssl_target_name_override': 'localhost', 'grpc.enable_http_proxy': 0 };
   const client = new Client(`127.0.0.1:${address.port}`, credentials.createSsl(Buffer.from(pem.cert)), options);
@@ -79,8 +79,8 @@ test('grpc-js can call over TLS', async () => {
 });
 
 test('certificates follow a symlink swap, a bad pair keeps the old one, and open links go on', async () => {
-  const ca = authority();
-  const [first, second] = [ca.issue(), ca.issue()];
+  const ca = await authority();
+  const [first, second] = [await ca.issue(), await ca.issue()];
   const data = join(tempFolder(), '..data');
   symlinkSync(first.folder, data);
   const cluster = await tlsCluster({ tlsCert: join(data, 'tls.crt'), tlsKey: join(data, 'tls.key') });
