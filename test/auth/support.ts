@@ -63,6 +63,7 @@ export async function guardedManager() {
     return { ...made, ...peer, session: await peer.ask(method, { ...defaults, ...info }) };
   }
 
-  const methods = [Manager, Control].flatMap(({ service }) => Object.keys(service));
+  // Standby has no answer of its own: it is used only on a connection whose WatchDial was let in.
+  const methods = [Manager, Control].flatMap(({ service }) => Object.keys(service)).filter((it) => it !== 'Standby');
   return { ...cluster, ...tokens, log: logger.lines, methods, bearer, arrive };
 }

@@ -1,6 +1,6 @@
 // Each way in which a tunnel can lead to a server. A suite that takes a route holds for them all.
 import { ANY_PORT, startCluster, WORKLOAD } from '../support/cluster.js';
-import { LANES } from '../support/lanes.js';
+import { DEFAULT_LANE, LANES } from '../support/lanes.js';
 
 async function forward(cluster, client, target, { protocol }) {
   return (await client.forward({ protocol, listen: ANY_PORT, target })).address;
@@ -36,7 +36,12 @@ function routeOver(lane, { kind, open, direct = false }) {
   return { name: `${kind} over ${lane.name}`, kind, direct, reach };
 }
 
-export const ROUTES = LANES.flatMap((lane) => KINDS.map((kind) => routeOver(lane, kind)));
+const [FORWARD, INTERCEPT] = KINDS;
+
+/** The other kinds add nothing on a mux: an intercept has tunnels opened from both ends, and direct links are gRPC. */
+export const ROUTES = LANES.flatMap((lane) =>
+  (lane === DEFAULT_LANE ? KINDS : [FORWARD, INTERCEPT]).map((kind) => routeOver(lane, kind)),
+);
 
 /** For the costly scenarios: tunnels opened by the client, and tunnels opened by the agent. */
-export const MAIN_ROUTES = ROUTES.filter(({ kind }) => kind === 'forward' || kind === 'intercept');
+export const MAIN_ROUTES = [routeOver(DEFAULT_LANE, FORWARD), ...LANES.map((lane) => routeOver(lane, INTERCEPT))];

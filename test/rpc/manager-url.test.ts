@@ -6,6 +6,8 @@ test.for([
   [' localhost ', 'grpc://localhost:8081'],
   ['GRPC://manager.example:80/', 'grpc://manager.example:80'],
   ['tcp://[::1]:9000', 'grpc://[::1]:9000'],
+  ['yamux+tcp://host:1', 'yamux+tcp://host:1'],
+  ['smux+tls://host', 'smux+tls://host:8081'],
   ['grpc+tcp://10.0.0.1:1', 'grpc://10.0.0.1:1'],
 ])('%j means %s', ([text, meaning]) => {
   expect(formatManagerUrl(parseManagerUrl(text))).toBe(meaning);
@@ -14,7 +16,7 @@ test.for([
 test.for([
   ['', /not a manager URL/],
   ['http://host:80', /"http" is not a link; use tcp/],
-  ['quic+tcp://host:80', /"quic" is not a mux; use grpc/],
+  ['quic+tcp://host:80', /"quic" is not a mux; use grpc, yamux, smux/],
   ['grpc://host:99999', /not a port/],
   ['grpc://::1:80', /brackets/],
   ['grpc://host:80?colour=red', /no option "colour"/],

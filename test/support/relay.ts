@@ -9,6 +9,9 @@ const HOST = '127.0.0.1';
 /** The most that one direction holds before it stops reading. */
 const MAX_HELD_BYTES = 32 * MiB;
 
+/** Up is towards the server. */
+type Way = 'up' | 'down';
+
 /** One direction of one connection. Data, the end and a failure all arrive in order, each after the delay. */
 class Direction {
   readonly #held = [];
@@ -18,7 +21,8 @@ class Direction {
   constructor(
     readonly from: Socket,
     readonly to: Socket,
-    readonly conditions: { delayMs: number; frozen: boolean; carried(bytes: number): void },
+    readonly way: Way,
+    readonly conditions: { delayMs: number; frozen: Set<Way>; carried(bytes: number): void },
   ) {
     from.on('data', (chunk) => this.#hold(chunk.length, () => to.write(chunk)));
     from.on('end', () => this.#hold(0, () => to.end()));
@@ -36,7 +40,12 @@ class Direction {
 
   release() {
     clearTimeout(this.#timer);
-    while (this.#held.length > 0 && !this.conditions.frozen && !this.to.writableNeedDrain && !this.to.destroyed) {
+    while (
+      this.#held.length > 0 &&
+      !this.conditions.frozen.has(this.way) &&
+      !this.to.writableNeedDrain &&
+      !this.to.destroyed
+    ) {
       const waitMs = this.#held[0].dueAtMs - performance.now();
       if (waitMs > 0) {
         this.#timer = setTimeout(() => this.release(), waitMs);
@@ -63,7 +72,7 @@ function reset(socket: Socket) {
  */
 export async function startRelay(targetPort: number, { delayMs = 0, keep = false } = {}) {
   const directions = new Set<Direction>();
-  const conditions = { delayMs, frozen: false, carried: (bytes) => void (relay.carriedBytes += bytes) };
+  const conditions = { delayMs, frozen: new Set<Way>(), carried: (bytes) => void (relay.carriedBytes += bytes) };
   const socketOptions = { allowHalfOpen: true, noDelay: true };
   let refusing = false;
 
@@ -71,7 +80,10 @@ export async function startRelay(targetPort: number, { delayMs = 0, keep = false
     if (refusing) return reset(near.on('error', ignore));
     relay.accepted++;
     const far = connect({ ...socketOptions, host: HOST, port: relay.targetPort });
-    for (const direction of [new Direction(near, far, conditions), new Direction(far, near, conditions)]) {
+    for (const direction of [
+      new Direction(near, far, 'up', conditions),
+      new Direction(far, near, 'down', conditions),
+    ]) {
       directions.add(direction);
       direction.to.on('close', () => directions.delete(direction));
     }
@@ -93,11 +105,16 @@ export async function startRelay(targetPort: number, { delayMs = 0, keep = false
     },
     /** Delivers nothing, not even a close, on old and new connections alike. Nothing is lost. */
     freeze() {
-      conditions.frozen = true;
+      conditions.frozen.add('up').add('down');
     },
-    /** Undoes `freeze` and `refuse`. */
+    /** Freezes one way alone, so that nothing which needs a round trip can happen. */
+    hold(way: Way) {
+      conditions.frozen.add(way);
+    },
+    /** Undoes `freeze`, `hold` and `refuse`. */
     thaw() {
-      conditions.frozen = refusing = false;
+      conditions.frozen.clear();
+      refusing = false;
       for (const direction of directions) direction.release();
     },
     /** Resets both ends of every open connection, and loses what was on its way. New connections work. */
