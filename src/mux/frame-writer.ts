@@ -6,6 +6,8 @@ const STAGE_BYTES = 64 * KiB;
 const MAX_COPIED_BYTES = 16 * KiB;
 /** Well below the 1,024 pieces that one system call takes. */
 const MAX_PIECES = 256;
+/** Only a flush finds out that the link is full, so this is how far one large write gets ahead of the others. */
+const MAX_BORROWED_BYTES = 512 * KiB;
 
 /** Joins what is written in one turn of the event loop into one write. */
 export class FrameWriter {
@@ -15,6 +17,7 @@ export class FrameWriter {
   backlogBytes = 0;
   readonly #stage = Buffer.allocUnsafeSlow(STAGE_BYTES);
   #pieces: Buffer[] = [];
+  #borrowedBytes = 0;
   #start = 0;
   #end = 0;
   #scheduled = false;
@@ -29,9 +32,10 @@ export class FrameWriter {
     return this.#stage;
   }
 
-  /** Returns the offset in `stage` at which the caller is to write `length` bytes. */
+  /** Returns the offset in `stage` at which the caller is to begin a frame with `length` bytes. */
   reserve(length: number): number {
-    if (this.#end + length > STAGE_BYTES) this.flush();
+    if (this.#borrowedBytes >= MAX_BORROWED_BYTES || this.#pieces.length >= MAX_PIECES) this.flush();
+    while (this.#end + length > STAGE_BYTES) this.flush();
     if (!this.#scheduled) {
       this.#scheduled = true;
       setImmediate(this.#onTurnEnd);
@@ -39,11 +43,19 @@ export class FrameWriter {
     return (this.#end += length) - length;
   }
 
-  /** A large body is only borrowed, so `release` must follow before its memory is reused. */
+  /**
+   * A body may be only borrowed, so `release` must follow before its memory is reused. It never flushes: a link
+   * may deliver from inside a write, and the answer to that would land in the middle of this frame.
+   */
   body(bytes: Buffer): void {
-    if (bytes.length <= MAX_COPIED_BYTES) return this.#stage.set(bytes, this.reserve(bytes.length));
+    if (bytes.length <= MAX_COPIED_BYTES && this.#end + bytes.length <= STAGE_BYTES) {
+      this.#stage.set(bytes, this.#end);
+      this.#end += bytes.length;
+      return;
+    }
     this.#cutStage();
-    if (this.#pieces.push(bytes) >= MAX_PIECES) this.flush();
+    this.#pieces.push(bytes);
+    this.#borrowedBytes += bytes.length;
   }
 
   release(): void {
@@ -55,7 +67,7 @@ export class FrameWriter {
     const pieces = this.#pieces;
     if (pieces.length === 0) return;
     this.#pieces = [];
-    this.#start = this.#end = 0;
+    this.#start = this.#end = this.#borrowedBytes = 0;
     if (this.congested) for (const piece of pieces) this.backlogBytes += piece.length;
     if (writeAll(this.link, pieces) && !this.congested) return;
     this.congested = true;

@@ -61,6 +61,7 @@ export class MuxWire implements Wire, FrameTarget {
 
   /** Writes a short head and a body, in one frame where they fit. */
   writeBehind(head: Buffer, body: Buffer): boolean {
+    if (this.host.failure) this.#close(this.host.failure);
     if (this.#ending || this.#sending !== 'open') return true;
     const { writer, config } = this.host;
     let sent = -head.length;

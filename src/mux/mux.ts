@@ -30,6 +30,7 @@ class DuplexMux implements Mux {
   readonly #session: MuxSession;
   readonly #backlog: MuxWire[] = [];
   readonly #arrivals = new Changes();
+  #willTrim = false;
 
   constructor(kind: MuxKind, connection: Duplex, options: SmuxOptions) {
     this.#session = createSession(
@@ -81,11 +82,18 @@ class DuplexMux implements Mux {
   }
 
   #hold(stream: MuxWire): void {
-    if (this.#backlog.length >= this.#session.config.acceptBacklog) {
-      return stream.reset(new TowlineError('limit', 'the accept backlog is full'));
-    }
     this.#backlog.push(stream);
     this.#arrivals.notify();
+    // One read may bring more opens than the backlog holds, so whoever waits in `accept` gets a turn first.
+    if (this.#willTrim || this.#backlog.length <= this.#session.config.acceptBacklog) return;
+    this.#willTrim = true;
+    setImmediate(() => this.#trim());
+  }
+
+  #trim(): void {
+    this.#willTrim = false;
+    const excess = this.#backlog.splice(this.#session.config.acceptBacklog);
+    for (const stream of excess) stream.reset(new TowlineError('limit', 'the accept backlog is full'));
   }
 }
 

@@ -60,8 +60,9 @@ const RANGES: Record<'yamux' | 'smux', Record<string, Range>> = {
 /** Fills in the defaults, and throws for an unknown option or a value that cannot work. */
 export function checkOptions(mux: 'yamux' | 'smux', options: MuxOptions): MuxConfig {
   const invalid = (problem: string): TowlineError => new TowlineError('invalid', `${mux}: ${problem}`);
-  const { role, extensions = false, ...numbers } = options;
+  const { role, extensions = false, ...numbers } = { ...options };
   if (role !== 'client' && role !== 'server') throw invalid('role must be "client" or "server"');
+  if (typeof extensions !== 'boolean') throw invalid('extensions must be true or false');
   const ranges = RANGES[mux];
   const unknown = Object.keys(numbers).find((name) => !Object.hasOwn(ranges, name));
   if (unknown) throw invalid(`there is no option ${unknown}; there are ${Object.keys(ranges).join(', ')}`);

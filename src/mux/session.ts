@@ -186,6 +186,8 @@ export class MuxSession implements DialectHost, StreamHost {
   }
 
   noteUnread(change: number): void {
+    // The time in which this end did not read is not the peer's silence.
+    if (!this.isReading) this.lastHeardAt = performance.now();
     this.#unreadBytes += change;
     if (this.isReading) this.link.resume();
     else this.link.pause();

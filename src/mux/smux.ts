@@ -71,9 +71,8 @@ export class Smux implements Dialect {
   }
 
   credit(id: number, _granted: number, received: number, window: number): void {
-    this.#write(Command.Update, id, UPDATE_BYTES);
+    const at = this.#write(Command.Update, id, UPDATE_BYTES);
     const { writer } = this.host;
-    const at = writer.reserve(UPDATE_BYTES);
     writer.stage.writeUInt32LE(received >>> 0, at);
     writer.stage.writeUInt32LE(window, at + 4);
   }
@@ -94,11 +93,13 @@ export class Smux implements Dialect {
     else if (command !== Command.Nop) throw new TowlineError('protocol', `unknown smux command ${command}`);
   }
 
-  #write(command: number, id: number, length = 0): void {
+  /** Returns where the body goes in the writer's stage. Only an update's is written there. */
+  #write(command: number, id: number, length = 0): number {
     const { writer } = this.host;
-    const at = writer.reserve(HEADER_BYTES);
+    const at = writer.reserve(HEADER_BYTES + (command === Command.Update ? length : 0));
     writer.stage.writeUInt16LE(this.version | (command << 8), at);
     writer.stage.writeUInt16LE(length, at + 2);
     writer.stage.writeUInt32LE(id, at + 4);
+    return at + HEADER_BYTES;
   }
 }

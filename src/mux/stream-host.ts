@@ -1,3 +1,4 @@
+import type { TowlineError } from '../errors/towline-error.js';
 import type { Dialect } from './dialect.js';
 import type { FrameWriter } from './frame-writer.js';
 import type { MuxWire } from './mux-wire.js';
@@ -9,6 +10,8 @@ export interface StreamHost {
   readonly dialect: Dialect;
   readonly writer: FrameWriter;
   readonly roundTripMs: number;
+  /** Why the session ended. */
+  readonly failure: TowlineError | undefined;
   /** The stream has data that only the link holds up. It will be given turns. */
   wantsTurn(stream: MuxWire): void;
   /** Bytes that wait for a reader have been added, or taken away. */
