@@ -1,3 +1,6 @@
-import { buildPeer } from './build-peer.mjs';
+import { buildMuxPeer, buildPeer } from './build-peer.mjs';
 
-export const setup = () => void buildPeer();
+export function setup() {
+  buildPeer();
+  buildMuxPeer();
+}
