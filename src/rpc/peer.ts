@@ -27,6 +27,7 @@ export class Peer implements CallHost {
   lane: Lane | undefined;
   /** That of its latest call. The tunnels of a mux have no headers, and go by this. */
   token: string | undefined;
+  isAdmitted = false;
   onAdmitted: (() => void) | undefined;
   readonly #lifetime = new AbortController();
   #session: ServerHttp2Session | undefined;
@@ -60,6 +61,7 @@ export class Peer implements CallHost {
 
   /** Says that the connection has shown a session, which lifts the limits on newcomers. */
   admit(): void {
+    this.isAdmitted = true;
     this.onAdmitted?.();
   }
 

@@ -186,13 +186,20 @@ export class RpcServer {
     noteRefusal(flag, `a message was over ${this.#maxMessageBytes} bytes; raise ${flag}`, this.options.logger);
   };
 
+  #onStandby(peer: Peer, call: ServerHttp2Stream): void {
+    if (peer.isAdmitted) return peer.standbyCalls.add(call);
+    const refusal = new TowlineError('unauthenticated', 'Standby needs a session; arrive first, with your token');
+    this.options.onRefusal?.(refusal, ControlService.Standby.path, { peer, token: peer.token });
+    refuseCall(call, refusal);
+  }
+
   #onCall(peer: Peer, call: ServerHttp2Stream, headers: IncomingHttpHeaders): void {
     if (call.destroyed || call.closed) return void call.on('error', ignore);
     const refusal = this.#newcomers.takeCall(peer, call);
     if (refusal) return refuseCall(call, refusal);
     if (headers['user-agent']?.startsWith(`${PRODUCT}/`)) peer.widenWindows();
     peer.token = bearerToken(headers.authorization);
-    if (headers[':path'] === ControlService.Standby.path) return peer.standbyCalls.add(call);
+    if (headers[':path'] === ControlService.Standby.path) return this.#onStandby(peer, call);
     const handler = this.#channelHandlers.get(headers[':path'] ?? '');
     if (handler && headers['content-type']?.startsWith(tuning.GRPC_CONTENT_TYPE)) {
       handler(new ServerCallChannel(call, peer), { peer, token: peer.token });

@@ -11,6 +11,8 @@ import type { Connection } from './connection.js';
 import { ControlService } from './services.js';
 
 const FIRST_STANDBY_CALLS = 16;
+/** Lets the connection that used a call get its first answer out first. */
+const REFILL_DELAY_MS = 2;
 /** A larger burst of new connections within one round trip goes by DialRequest. */
 export const MAX_STANDBY_CALLS = 128;
 
@@ -20,19 +22,23 @@ export function acceptTunnels(connection: Connection, onStream: (stream: Stream)
     return connection.lane.acceptChannels((channel) => void acceptStream(channel).then(onStream, ignore));
   }
   let count = FIRST_STANDBY_CALLS;
+  let missing = count;
   const onUsed = (stream: Stream): void => {
     onStream(stream);
-    standBy();
-    if (count >= MAX_STANDBY_CALLS) return;
-    count++;
-    standBy();
+    if (missing === 0) setTimeout(refill, REFILL_DELAY_MS).unref();
+    const growth = count < MAX_STANDBY_CALLS ? 1 : 0;
+    count += growth;
+    missing += 1 + growth;
+  };
+  const refill = (): void => {
+    for (; missing > 0; missing--) standBy();
   };
   const standBy = (): void =>
     void acceptStream(connection.openChannel(ControlService.Standby.path), { handshakeTimeoutMs: Infinity }).then(
       onUsed,
       ignore,
     );
-  for (let opened = 0; opened < count; opened++) standBy();
+  refill();
 }
 
 /** The idle calls of one peer. */

@@ -63,7 +63,7 @@ export async function guardedManager() {
     return { ...made, ...peer, session: await peer.ask(method, { ...defaults, ...info }) };
   }
 
-  // Standby has no answer of its own: it is used only on a connection whose WatchDial was let in.
+  // Standby has no answer of its own: it goes by whether its connection has shown a session, not by a token.
   const methods = [Manager, Control].flatMap(({ service }) => Object.keys(service)).filter((it) => it !== 'Standby');
   return { ...cluster, ...tokens, log: logger.lines, methods, bearer, arrive };
 }
