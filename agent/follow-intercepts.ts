@@ -37,7 +37,12 @@ const isFor = (port: ServedPort, spec: InterceptSpec | null): boolean =>
   spec?.containerPort === port.appPort && protocolNamed(spec.protocol) === port.protocol;
 
 /** Routes each port as the manager says, for as long as the session lasts. Then the app has them all again. */
-export async function followIntercepts(session: ManagerSession, ports: ServedPort[], guests: Guests): Promise<void> {
+export async function followIntercepts(
+  session: ManagerSession,
+  ports: ServedPort[],
+  guests: Guests,
+  environment: Record<string, string>,
+): Promise<void> {
   const { connection, sessionId, signal } = session;
   onAbort(signal, () => ports.forEach((port) => port.setRoute(undefined)));
   for await (const { intercepts } of connection.watch(ManagerService.WatchIntercepts, { sessionId }, signal)) {
@@ -49,7 +54,7 @@ export async function followIntercepts(session: ManagerSession, ports: ServedPor
     // The review follows the route, so that an intercept that is ACTIVE has every new caller.
     const reviews = intercepts
       .filter(({ disposition }) => disposition === 'WAITING')
-      .map(({ id }) => ({ session: { sessionId }, id, disposition: 'ACTIVE' as const }));
+      .map(({ id }) => ({ session: { sessionId }, id, disposition: 'ACTIVE' as const, environment }));
     await Promise.all(reviews.map((review) => connection.unary(ManagerService.ReviewIntercept, review, signal)));
   }
 }

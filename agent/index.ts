@@ -15,6 +15,7 @@ import { OpenWork, type CloseOptions } from '../src/session/open-work.js';
 import { SessionKeeper } from '../src/session/session-keeper.js';
 import { ignore } from '../src/time/abort.js';
 import type { AgentApi, CreateDialer } from './api.js';
+import { sharedEnvironment } from './environment.js';
 import { followIntercepts } from './follow-intercepts.js';
 import { Guests } from './guests.js';
 import { agentInfo, answerDnsRequests, followLogLevel } from './manager-duties.js';
@@ -45,6 +46,7 @@ export async function startAgent(options: AgentOptions): Promise<Agent> {
   const logger = options.logger ?? silentLogger();
   const connections = new OpenWork();
   adoptLimits(options);
+  const environment = sharedEnvironment(options);
   let closing: Promise<void> | undefined;
   let managerAddress: Address | undefined;
   const rules = new DialRules(options, () => [managerAddress, api?.address].flatMap((own) => own ?? []));
@@ -89,7 +91,7 @@ export async function startAgent(options: AgentOptions): Promise<Agent> {
       guests.useSession(session);
       return [
         answerDials(session, createDialer),
-        followIntercepts(session, ports, guests),
+        followIntercepts(session, ports, guests, environment),
         answerDnsRequests(session),
         followLogLevel(session, level),
       ];

@@ -8,6 +8,7 @@ import type { ManagerAccess } from '../src/session/manager-access.js';
 import type { SessionEvent } from '../src/session/session-keeper.js';
 import type { TtlOptions } from '../src/session/ttl.js';
 import type { ApiOptions } from './api.js';
+import type { EnvironmentOptions } from './environment.js';
 
 export interface AgentPort {
   readonly protocol: Protocol;
@@ -22,7 +23,8 @@ export type AgentEvent =
   | { readonly event: 'intercepted'; readonly protocol: Protocol; readonly appPort: number; readonly client: string }
   | { readonly event: 'released'; readonly protocol: Protocol; readonly appPort: number };
 
-export interface AgentOptions extends ManagerAccess, ApiOptions, TtlOptions, LimitOptions, DialRuleOptions {
+export interface AgentOptions
+  extends ManagerAccess, ApiOptions, EnvironmentOptions, TtlOptions, LimitOptions, DialRuleOptions {
   /** The workload. All its replicas give the same name. */
   readonly name: string;
   readonly namespace?: string;

@@ -3,18 +3,23 @@ import { TowlineError } from '../src/errors/towline-error.js';
 import { VERSION } from '../src/version.js';
 import { agentCommand } from './commands/agent.js';
 import { demoCommand } from './commands/demo.js';
+import { doctorCommand } from './commands/doctor.js';
 import { forwardCommand } from './commands/forward.js';
 import { interceptCommand } from './commands/intercept.js';
 import { kickCommand } from './commands/kick.js';
 import { listCommand } from './commands/list.js';
 import { managerCommand } from './commands/manager.js';
+import { proxyCommand } from './commands/proxy.js';
+import { runCommand } from './commands/run.js';
 import { statusCommand } from './commands/status.js';
 import { tokenCommand } from './commands/token.js';
+import { upCommand } from './commands/up.js';
 import { examplesHelp } from './define-command.js';
 
 /** A command's file imports its role only inside the action, which keeps `--help` and a bad flag quick. */
 const COMMAND_GROUPS: Record<string, (() => Command)[]> = {
-  'On your laptop:': [demoCommand, interceptCommand, forwardCommand, listCommand, statusCommand, kickCommand],
+  'On your laptop:': [demoCommand, interceptCommand, forwardCommand, runCommand, proxyCommand, upCommand],
+  'To look and to mend:': [listCommand, statusCommand, doctorCommand, kickCommand],
   'In the cluster:': [managerCommand, agentCommand, tokenCommand],
 };
 

@@ -17,11 +17,14 @@ import { toDuplex } from '../src/tunnel/stream-duplex.js';
 import { PRODUCT, VERSION } from '../src/version.js';
 import type { ClientContext } from './context.js';
 import { DirectLinks } from './direct-links.js';
+import type { DnsOptions, DnsServer } from './dns.js';
 import { startForward, type Forward, type ForwardOptions } from './forward.js';
 import { HeldIntercept, type Intercept, type InterceptOptions } from './held-intercept.js';
 import { LOCAL_HOST, LocalPorts } from './local-ports.js';
 import { openTunnel } from './open-tunnel.js';
 import { DEFAULT_WAIT_MS, type ClientOptions } from './options.js';
+import type { Proxy, ProxyOptions } from './proxy/index.js';
+import type { RunningCommand, RunOptions } from './run/index.js';
 import { explainUnreachable, isFinal } from './unreachable.js';
 
 /** A session with a manager. It reconnects by itself, and its forwards and intercepts come back with it. */
@@ -30,6 +33,12 @@ export interface Client {
   forward(options: ForwardOptions): Promise<Forward>;
   /** Resolves once every replica of the workload has the intercept. */
   intercept(options: InterceptOptions): Promise<Intercept>;
+  /** A SOCKS5 and HTTP proxy on one local port. */
+  proxy(options: ProxyOptions): Promise<Proxy>;
+  /** A name server on a local port. */
+  dns(options: DnsOptions): Promise<DnsServer>;
+  /** Starts a program that has the cluster's names and addresses. It shares this process's terminal. */
+  run(options: RunOptions): Promise<RunningCommand>;
   /** A TCP connection into the cluster. It can be written to at once; a failed dial is its `error`. */
   dial(target: Address, options?: { readonly via?: string }): Duplex;
   /** Resolves when the client has stopped: with the reason, if the manager ended it for good. */
@@ -123,6 +132,18 @@ class ConnectedClient implements Client {
       throw error;
     }
     return intercept;
+  }
+
+  async proxy(options: ProxyOptions): Promise<Proxy> {
+    return (await import('./proxy/index.js')).startProxy(this.#context, options);
+  }
+
+  async dns(options: DnsOptions): Promise<DnsServer> {
+    return (await import('./dns.js')).startDns(this.#context, options);
+  }
+
+  async run(options: RunOptions): Promise<RunningCommand> {
+    return (await import('./run/index.js')).runCommand(this.#context, options);
   }
 
   dial({ host, port }: Address, { via }: { via?: string } = {}): Duplex {

@@ -38,6 +38,8 @@ export interface Intercept {
   readonly ports: readonly InterceptedPort[];
   /** As they are now. Empty while there is no session. */
   readonly replicas: readonly Replica[];
+  /** The variables that the agent shares, unfiltered: some, such as PATH, must not be applied here. */
+  readonly environment: Readonly<Record<string, string>>;
   /** Resolves when it has ended: with the reason, if someone else ended it. */
   readonly closed: Promise<TowlineError | undefined>;
   /** Gives the ports back to the app. Open connections go on until they are quiet. */
@@ -57,6 +59,7 @@ let claimCount = 0;
 export class HeldIntercept implements Intercept {
   readonly workload: string;
   replicas: readonly Replica[] = [];
+  environment: Readonly<Record<string, string>> = {};
   readonly #claims: Claim[];
   readonly #scope: AbortController;
   readonly #active = deferred();
@@ -120,6 +123,7 @@ export class HeldIntercept implements Intercept {
       this.context.options.onEvent?.({ event: 'replicas', workload: this.workload, replicas });
     }
     if (own.every((info) => info?.disposition === 'ACTIVE') && replicas.every(({ active }) => active)) {
+      this.environment = own[0]?.environment ?? {};
       this.#wasActive = true;
       this.#active.resolve();
     }

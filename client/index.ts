@@ -5,3 +5,7 @@ export { kick, type KickOptions } from './kick.js';
 export type { ClientEvent, ClientOptions, ManagerAccess, Replica } from './options.js';
 export { getStatus, type InterceptStatus, type SessionStatus, type Status, type WorkloadPort } from './status.js';
 export { listWorkloads, type Workload } from './workloads.js';
+export type { DnsOptions, DnsServer } from './dns.js';
+export type { Proxy, ProxyOptions } from './proxy/index.js';
+export type { RouteOptions } from './routes.js';
+export type { RunningCommand, RunOptions } from './run/index.js';

@@ -10,6 +10,11 @@ import {
 } from '../../src/spec/port-spec.js';
 import { defineCommand } from '../define-command.js';
 import {
+  sharedEnvironmentOptions,
+  sharedEnvironmentSettings,
+  type SharedEnvironmentFlags,
+} from '../options/environment.js';
+import {
   managerOptions,
   managerSettings,
   namespaceOption,
@@ -28,7 +33,8 @@ import { bold, Output } from '../output/output.js';
 import { withProtocol } from '../output/text.js';
 import { serve } from '../serve.js';
 
-interface Flags extends ManagerFlags, NamespaceFlags, ServiceFlags, ApiListenerFlags, AgentLimitFlags {
+interface Flags
+  extends ManagerFlags, NamespaceFlags, ServiceFlags, ApiListenerFlags, AgentLimitFlags, SharedEnvironmentFlags {
   readonly name: string;
   readonly port: AgentPortSpec[];
   readonly apiPort?: Address;
@@ -51,6 +57,7 @@ export function agentCommand(): Command {
       valueOption('--api-port <address>', '[BIND:]PORT for clients that use --direct', parsePublicListenSpec),
       valueOption('--pod-name <name>', "this replica's name (default: the host name)", nonEmpty),
       valueOption('--pod-ip <ip>', "this replica's address (default: the one that reaches the manager)", ipAddress),
+      ...sharedEnvironmentOptions(),
       ...apiListenerOptions(),
       ...agentLimitOptions(),
       ...serviceOptions('info'),
@@ -77,6 +84,7 @@ async function start(flags: Flags, output: Output): Promise<Agent> {
   return startAgent({
     ...managerSettings(flags),
     ...(await serviceSettings(flags)),
+    ...sharedEnvironmentSettings(flags),
     ...apiListenerSettings(flags),
     ...agentLimitSettings(flags),
     name: flags.name,

@@ -1,0 +1,3 @@
+import { Command } from 'commander';
+
+export const upCommand = (): Command => new Command('up');

@@ -1,0 +1,18 @@
+import type { Option } from 'commander';
+import { parseListenAddress, type Address } from '../../src/net/address.js';
+import { listOption, nonEmpty, valueOption } from './values.js';
+
+export interface RouteFlags {
+  readonly also?: string[];
+  readonly never?: string[];
+  readonly dns?: Address;
+}
+
+/** For every command that gives local programs the cluster's names. */
+export function routeOptions(): Option[] {
+  return [
+    listOption('--also <route>', 'a name suffix or CIDR range to send through the tunnel too', nonEmpty),
+    listOption('--never <route>', 'a name suffix or CIDR range to keep out of the tunnel', nonEmpty),
+    valueOption('--dns <port>', "serve the cluster's names on this local port, UDP and TCP", parseListenAddress),
+  ];
+}
