@@ -1,4 +1,5 @@
 import { isIP } from 'node:net';
+import { Resolver } from '../src/dns/resolver.js';
 import { TowlineError } from '../src/errors/towline-error.js';
 import { adoptLimits } from '../src/limits/options.js';
 import { LevelOverride } from '../src/log/level-override.js';
@@ -40,7 +41,7 @@ export interface Agent {
 export async function startAgent(options: AgentOptions): Promise<Agent> {
   const url = checkAccess(options);
   checkName('workload', options.name);
-  checkName('namespace', options.namespace ?? DEFAULT_NAMESPACE);
+  const namespace = checkName('namespace', options.namespace ?? DEFAULT_NAMESPACE);
   checkPorts(options.ports, options.api);
   if (options.podIp && !isIP(options.podIp)) throw new TowlineError('invalid', 'the pod IP must be an IP address');
   const logger = options.logger ?? silentLogger();
@@ -49,7 +50,9 @@ export async function startAgent(options: AgentOptions): Promise<Agent> {
   const environment = sharedEnvironment(options);
   let closing: Promise<void> | undefined;
   let managerAddress: Address | undefined;
-  const rules = new DialRules(options, () => [managerAddress, api?.address].flatMap((own) => own ?? []));
+  const resolver = new Resolver(options);
+  const ownAddresses = (): Address[] => [managerAddress, api?.address].flatMap((own) => own ?? []);
+  const rules = new DialRules(options, ownAddresses, resolver.forDials(namespace));
   const resolve: Resolve = (target, protocol) => {
     if (closing) throw new TowlineError('unavailable', 'the agent is stopping');
     return rules.resolve(target, protocol);
@@ -92,7 +95,7 @@ export async function startAgent(options: AgentOptions): Promise<Agent> {
       return [
         answerDials(session, createDialer),
         followIntercepts(session, ports, guests, environment),
-        answerDnsRequests(session),
+        answerDnsRequests(session, resolver, namespace),
         followLogLevel(session, level),
       ];
     },

@@ -1,6 +1,7 @@
 // What an agent does for the manager besides intercepts.
 import { hostname } from 'node:os';
-import { lookupRecords } from '../src/dns/lookup.js';
+import { toDnsAnswer } from '../src/dns/records.js';
+import type { Resolver } from '../src/dns/resolver.js';
 import type { LevelOverride } from '../src/log/level-override.js';
 import { canonicalIp, isLoopback, isWildcard } from '../src/net/address.js';
 import type { Connection } from '../src/rpc/connection.js';
@@ -40,10 +41,15 @@ export function agentInfo(
   };
 }
 
-export async function answerDnsRequests({ connection, sessionId, signal }: ManagerSession): Promise<void> {
+export async function answerDnsRequests(
+  { connection, sessionId, signal }: ManagerSession,
+  resolver: Resolver,
+  namespace: string,
+): Promise<void> {
   for await (const request of connection.watch(ManagerService.WatchLookupDNS, { sessionId }, signal)) {
-    lookupRecords(request.name, request.type)
-      .then((response) => ({ session: { sessionId }, request, response }))
+    resolver
+      .lookup(request.name, request.type, namespace)
+      .then((found) => ({ session: { sessionId }, request, response: toDnsAnswer(found) }))
       .then((answer) => connection.unary(ManagerService.AgentLookupDNSResponse, answer, signal))
       .catch(ignore);
   }

@@ -1,4 +1,5 @@
 import { isIP } from 'node:net';
+import type { ResolverOptions } from '../src/dns/settings.js';
 import { TowlineError } from '../src/errors/towline-error.js';
 import type { LimitOptions } from '../src/limits/options.js';
 import type { Logger } from '../src/log/logger.js';
@@ -24,7 +25,7 @@ export type AgentEvent =
   | { readonly event: 'released'; readonly protocol: Protocol; readonly appPort: number };
 
 export interface AgentOptions
-  extends ManagerAccess, ApiOptions, EnvironmentOptions, TtlOptions, LimitOptions, DialRuleOptions {
+  extends ManagerAccess, ApiOptions, EnvironmentOptions, TtlOptions, LimitOptions, DialRuleOptions, ResolverOptions {
   /** The workload. All its replicas give the same name. */
   readonly name: string;
   readonly namespace?: string;

@@ -1,9 +1,15 @@
-import { TowlineError } from '../src/errors/towline-error.js';
+import { Resolver } from '../src/dns/resolver.js';
+import { responderFor, type Responder } from '../src/dns/responder.js';
+import { serveDns } from '../src/dns/server.js';
+import type { NameServerOptions } from '../src/dns/settings.js';
 import type { Address } from '../src/net/address.js';
+import { childScope } from '../src/time/scope.js';
 import type { ClientContext } from './context.js';
-import type { RouteOptions } from './routes.js';
+import { ClusterView } from './dns-cluster.js';
+import { loadRoutes, type RouteOptions, type Routes } from './routes.js';
 
-export interface DnsOptions extends RouteOptions {
+/** `resolvConf` and `dnsServers` say who answers for the names outside the routes. */
+export interface DnsOptions extends RouteOptions, NameServerOptions {
   readonly listen: Address;
 }
 
@@ -13,5 +19,22 @@ export interface DnsServer {
   close(): void;
 }
 
-export const startDns: (context: ClientContext, options: DnsOptions) => Promise<DnsServer> = () =>
-  Promise.reject(new TowlineError('unsupported', 'not built yet'));
+/** Answers DNS messages, which have no length in front: from the cluster if the routes cover the name, else locally. */
+export function createResponder(context: ClientContext, routes: Routes, local: NameServerOptions = {}): Responder {
+  const cluster = ClusterView.of(context);
+  const laptop = new Resolver(local);
+  return responderFor(async (name, type) =>
+    (await routes.covers(name)) ? cluster.learn(await cluster.lookup(name, type)) : laptop.lookup(name, type),
+  );
+}
+
+export async function startDns(context: ClientContext, options: DnsOptions): Promise<DnsServer> {
+  const respond = createResponder(context, await loadRoutes(context, options), options);
+  const listening = childScope(context.closed);
+  try {
+    return { address: await serveDns(options.listen, respond, listening.signal), close: () => listening.abort() };
+  } catch (error) {
+    listening.abort();
+    throw error;
+  }
+}

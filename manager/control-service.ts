@@ -30,6 +30,9 @@ export function serveControl(server: RpcServer, state: ManagerState): void {
   server.unary(Service.Kick, async ({ target, namespace }, call) => ({
     ended: await kick(state, access.identify(call, 'client'), target, namespace),
   }));
+  server.unary(Service.DescribeCluster, ({ sessionId }, call) =>
+    state.describeCluster(sessions.require(sessionId, call, 'client')),
+  );
   server.unary(Service.FindWorkload, ({ sessionId, workload }, call) => {
     const { identity, record } = sessions.require(sessionId, call, 'client');
     requireAgents(state.registry, identity, record.namespace, workload);

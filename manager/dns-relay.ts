@@ -1,4 +1,5 @@
-import { lookupRecords, type DnsAnswer } from '../src/dns/lookup.js';
+import { toDnsAnswer, type DnsAnswer } from '../src/dns/records.js';
+import type { Resolver } from '../src/dns/resolver.js';
 import type { DnsRequest } from '../src/rpc/messages.js';
 import { onAbort, settlesWithin } from '../src/time/abort.js';
 import { AsyncQueue } from '../src/time/async-queue.js';
@@ -22,7 +23,10 @@ const keyOf = ({ session, name, type }: DnsRequest): string => `${session?.sessi
 export class DnsRelay {
   readonly #lines = new Map<string, Line>();
 
-  constructor(private readonly registry: Registry) {}
+  constructor(
+    private readonly registry: Registry,
+    private readonly resolver: Resolver,
+  ) {}
 
   watch(agent: LiveSession, signal: AbortSignal): AsyncIterable<DnsRequest> {
     const line: Line = { requests: new AsyncQueue(2 * MAX_PENDING_QUESTIONS), pending: new Map() };
@@ -40,7 +44,8 @@ export class DnsRelay {
 
   async lookup(client: LiveSession, request: DnsRequest): Promise<DnsAnswer> {
     const line = this.#lineFor(client);
-    return (line && (await ask(line, request))) ?? lookupRecords(request.name, request.type);
+    const fromAgent = line && (await ask(line, request));
+    return fromAgent ?? toDnsAnswer(await this.resolver.lookup(request.name, request.type, client.record.namespace));
   }
 
   #lineFor(client: LiveSession): Line | undefined {

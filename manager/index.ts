@@ -11,7 +11,7 @@ import { keepKickedOut } from './kick.js';
 import { openListeners, type Listeners } from './listeners.js';
 import { serveManager } from './manager-service.js';
 import type { ManagerOptions } from './options.js';
-import { createState } from './state.js';
+import { createState, type ManagerState } from './state.js';
 
 export type { ManagerOptions };
 
@@ -33,7 +33,13 @@ export async function startManager(options: ManagerOptions = {}): Promise<Manage
     tokenFile === undefined
       ? undefined
       : await (await import('../src/auth/token-file.js')).openTokenFile(tokenFile, logger);
-  const state = createState(options, logger, authenticator);
+  let state: ManagerState;
+  try {
+    state = createState(options, logger, authenticator);
+  } catch (error) {
+    authenticator?.close();
+    throw error;
+  }
   const server = new RpcServer({
     ...options,
     onRefusal: (error, path, { peer }) =>

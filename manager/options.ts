@@ -1,11 +1,14 @@
+import type { ResolverOptions } from '../src/dns/settings.js';
 import type { LimitOptions } from '../src/limits/options.js';
 import type { Logger } from '../src/log/logger.js';
 import type { Address } from '../src/net/address.js';
 import type { DialRuleOptions } from '../src/rules/dial-rules.js';
 import type { TtlOptions } from '../src/session/ttl.js';
+import type { AnnounceOptions } from './cluster-info.js';
 import type { ListenerOptions } from './listeners.js';
 
-export interface ManagerOptions extends ListenerOptions, TtlOptions, LimitOptions, DialRuleOptions {
+export interface ManagerOptions
+  extends ListenerOptions, TtlOptions, LimitOptions, DialRuleOptions, ResolverOptions, AnnounceOptions {
   /** The file that `towline token` keeps. With it every call needs a token, on loopback too. */
   readonly tokenFile?: string;
   /** Where to serve /healthz, /readyz and /metrics. By default, nowhere. */

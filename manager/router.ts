@@ -1,4 +1,5 @@
 import { inScope } from '../src/auth/identity.js';
+import type { Resolver } from '../src/dns/resolver.js';
 import { toTowlineError, TowlineError } from '../src/errors/towline-error.js';
 import { requireRoom } from '../src/limits/limits.js';
 import { MEASURE_FLAGS, type LimitOptions } from '../src/limits/options.js';
@@ -34,6 +35,7 @@ export interface RouterOptions extends TtlOptions, LimitOptions, DialRuleOptions
   readonly sessions: Sessions;
   readonly traffic: Traffic;
   readonly logger: Logger;
+  readonly resolver: Resolver;
 }
 
 /** Decides where each tunnel goes: to a dial of the manager's own, to an agent, or to a client that intercepts. */
@@ -41,13 +43,14 @@ export class Router {
   readonly tunnels = new OpenWork();
   /** Where this manager listens. */
   readonly ownAddresses: Address[] = [];
-  readonly #rules: DialRules;
+  readonly #rules = new WeakMap<LiveSession, DialRules>();
   readonly #dials = new WeakMap<LiveSession, BoundedDials>();
   #agentsByPodIp = new Map<string, string>();
   #turn = 0;
 
   constructor(private readonly options: RouterOptions) {
-    this.#rules = new DialRules(options, () => this.ownAddresses);
+    // A rule that cannot be read must fail the start, and not the first dial.
+    new DialRules(options);
     options.registry.watch(() => {
       const agents = [...options.registry.sessions()].filter(isAgent);
       this.#agentsByPodIp = new Map(agents.flatMap(({ id, agent }) => (agent.podIp ? [[agent.podIp, id]] : [])));
@@ -97,17 +100,28 @@ export class Router {
   async #fromClient(client: LiveSession, stream: Stream): Promise<void> {
     const { ingress, egress } = client.bytes;
     const agent = this.#agentFor(client, stream);
-    if (agent) return this.#join(stream, agent, await requestFor(agent, stream, this.#rules), [ingress, egress]);
+    const rules = this.#rulesFor(client);
+    if (agent) return this.#join(stream, agent, await requestFor(agent, stream, rules), [ingress, egress]);
     const dials = this.#dials.get(client) ?? new BoundedDials(this.options);
     this.#dials.set(client, dials);
     const dialer = dials.dialer(stream, {
-      resolve: this.#rules.resolve,
+      resolve: rules.resolve,
       received: ingress,
       sent: egress,
       onDial: (error) => this.#noteDial(client, stream, error),
     });
     const { traceParent } = stream.extensions;
     await runTraced(dialer, stream.id, traceParent ? { traceparent: traceParent } : undefined);
+  }
+
+  /** The rules are the same for all, but a short name is one of the client's namespace. */
+  #rulesFor(client: LiveSession): DialRules {
+    const { options } = this;
+    const rules =
+      this.#rules.get(client) ??
+      new DialRules(options, () => this.ownAddresses, options.resolver.forDials(client.record.namespace));
+    this.#rules.set(client, rules);
+    return rules;
   }
 
   /** The agent that is to dial, if any. Replicas take turns. */

@@ -1,8 +1,10 @@
 import type { Authenticator } from '../src/auth/identity.js';
+import { Resolver } from '../src/dns/resolver.js';
 import { adoptLimits } from '../src/limits/options.js';
 import type { Logger } from '../src/log/logger.js';
 import { Changes } from '../src/time/changes.js';
 import { Access } from './access.js';
+import { clusterDescriber } from './cluster-info.js';
 import { DnsRelay } from './dns-relay.js';
 import { Intercepts } from './intercepts.js';
 import { MemoryRegistry } from './memory-registry.js';
@@ -26,11 +28,14 @@ export interface ManagerState {
   readonly intercepts: Intercepts;
   readonly router: Router;
   readonly dns: DnsRelay;
+  readonly describeCluster: ReturnType<typeof clusterDescriber>;
 }
 
 export function createState(options: ManagerOptions, logger: Logger, authenticator?: Authenticator): ManagerState {
   adoptLimits(options);
   const registry = new MemoryRegistry();
+  const resolver = new Resolver(options);
+  const describeCluster = clusterDescriber(options, resolver.settings, registry);
   const changes = new Changes();
   registry.watch(() => changes.notify());
   const access = new Access(authenticator);
@@ -44,8 +49,8 @@ export function createState(options: ManagerOptions, logger: Logger, authenticat
   });
   authenticator?.watch(() => sessions.endThoseWithoutToken());
   const intercepts = new Intercepts(registry, sessions, options, logger);
-  const router = new Router({ ...options, registry, sessions, traffic, logger });
-  const dns = new DnsRelay(registry);
+  const router = new Router({ ...options, registry, sessions, traffic, logger, resolver });
+  const dns = new DnsRelay(registry, resolver);
   return {
     options,
     logger,
@@ -58,5 +63,6 @@ export function createState(options: ManagerOptions, logger: Logger, authenticat
     intercepts,
     router,
     dns,
+    describeCluster,
   };
 }

@@ -9,6 +9,7 @@ import {
   type AgentPortSpec,
 } from '../../src/spec/port-spec.js';
 import { defineCommand } from '../define-command.js';
+import { resolverOptions, resolverSettings, type ResolverFlags } from '../options/dns.js';
 import {
   sharedEnvironmentOptions,
   sharedEnvironmentSettings,
@@ -34,7 +35,14 @@ import { withProtocol } from '../output/text.js';
 import { serve } from '../serve.js';
 
 interface Flags
-  extends ManagerFlags, NamespaceFlags, ServiceFlags, ApiListenerFlags, AgentLimitFlags, SharedEnvironmentFlags {
+  extends
+    ManagerFlags,
+    NamespaceFlags,
+    ServiceFlags,
+    ApiListenerFlags,
+    AgentLimitFlags,
+    SharedEnvironmentFlags,
+    ResolverFlags {
   readonly name: string;
   readonly port: AgentPortSpec[];
   readonly apiPort?: Address;
@@ -58,6 +66,7 @@ export function agentCommand(): Command {
       valueOption('--pod-name <name>', "this replica's name (default: the host name)", nonEmpty),
       valueOption('--pod-ip <ip>', "this replica's address (default: the one that reaches the manager)", ipAddress),
       ...sharedEnvironmentOptions(),
+      ...resolverOptions(),
       ...apiListenerOptions(),
       ...agentLimitOptions(),
       ...serviceOptions('info'),
@@ -85,6 +94,7 @@ async function start(flags: Flags, output: Output): Promise<Agent> {
     ...managerSettings(flags),
     ...(await serviceSettings(flags)),
     ...sharedEnvironmentSettings(flags),
+    ...resolverSettings(flags),
     ...apiListenerSettings(flags),
     ...agentLimitSettings(flags),
     name: flags.name,

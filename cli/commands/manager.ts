@@ -2,6 +2,14 @@ import type { Command } from 'commander';
 import type { Manager } from '../../manager/index.js';
 import { formatAddress, parseListenAddress, type Address } from '../../src/net/address.js';
 import { defineCommand } from '../define-command.js';
+import {
+  announceOptions,
+  announceSettings,
+  resolverOptions,
+  resolverSettings,
+  type AnnounceFlags,
+  type ResolverFlags,
+} from '../options/dns.js';
 import { DEFAULT_MANAGER, serviceOptions, serviceSettings, type ServiceFlags } from '../options/groups.js';
 import { managerLimitOptions, managerLimitSettings, type ManagerLimitFlags } from '../options/limits.js';
 import { listenerOptions, listenerSettings, type ListenerFlags } from '../options/tls.js';
@@ -11,7 +19,7 @@ import { bold, Output, tryLine } from '../output/output.js';
 import { localAddress, shellWord } from '../output/text.js';
 import { serve } from '../serve.js';
 
-interface Flags extends ServiceFlags, ListenerFlags, TokenFileFlags, ManagerLimitFlags {
+interface Flags extends ServiceFlags, ListenerFlags, TokenFileFlags, ManagerLimitFlags, ResolverFlags, AnnounceFlags {
   readonly listen?: string[];
   readonly admin?: Address;
   readonly sessionTtl?: number;
@@ -36,6 +44,8 @@ export function managerCommand(): Command {
         'end a peer that sends no greeting this long (default: 10s)',
         duration(),
       ),
+      ...resolverOptions(),
+      ...announceOptions(),
       ...listenerOptions(),
       ...tokenFileOptions(),
       ...managerLimitOptions(),
@@ -57,6 +67,8 @@ async function start(flags: Flags): Promise<Manager> {
   const { startManager } = await import('../../manager/index.js');
   return startManager({
     ...(await serviceSettings(flags)),
+    ...resolverSettings(flags),
+    ...announceSettings(flags),
     ...listenerSettings(flags),
     ...tokenFileSettings(flags),
     ...managerLimitSettings(flags),

@@ -1,6 +1,7 @@
 import type { Option } from 'commander';
+import { parseRoute } from '../../src/dns/route.js';
 import { parseListenAddress, type Address } from '../../src/net/address.js';
-import { listOption, nonEmpty, valueOption } from './values.js';
+import { listOption, valueOption } from './values.js';
 
 export interface RouteFlags {
   readonly also?: string[];
@@ -8,11 +9,13 @@ export interface RouteFlags {
   readonly dns?: Address;
 }
 
+const route = (text: string): string => parseRoute(text).text;
+
 /** For every command that gives local programs the cluster's names. */
 export function routeOptions(): Option[] {
   return [
-    listOption('--also <route>', 'a name suffix or CIDR range to send through the tunnel too', nonEmpty),
-    listOption('--never <route>', 'a name suffix or CIDR range to keep out of the tunnel', nonEmpty),
+    listOption('--also <route>', 'a name suffix or CIDR range to send through the tunnel too', route),
+    listOption('--never <route>', 'a name suffix or CIDR range to keep out of the tunnel', route),
     valueOption('--dns <port>', "serve the cluster's names on this local port, UDP and TCP", parseListenAddress),
   ];
 }

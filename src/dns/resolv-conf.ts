@@ -1,0 +1,62 @@
+import { isIP } from 'node:net';
+import { toTowlineError, TowlineError } from '../errors/towline-error.js';
+import { parsePort, splitAtColons, type Address } from '../net/address.js';
+import { parseSuffix } from './names.js';
+
+const DNS_PORT = 53;
+/** The lowest and the highest value of each option that is followed, as in resolv.conf(5). */
+const OPTION_RANGES = { ndots: [0, 15], timeout: [1, 30], attempts: [1, 5] } as const;
+
+export interface ResolvConf {
+  servers: Address[];
+  search: string[];
+  ndots?: number;
+  /** In seconds. */
+  timeout?: number;
+  attempts?: number;
+}
+
+/** Reads `IP`, `IP:PORT` or `[IPv6]:PORT`. */
+export function parseNameServer(text: string): Address {
+  if (isIP(text)) return { host: text, port: DNS_PORT };
+  const [bracketed = '', port = String(DNS_PORT), ...extra] = splitAtColons(text);
+  const host = bracketed.replace(/^\[(.*)\]$/, '$1');
+  if (isIP(host) && extra.length === 0) return { host, port: parsePort(port) };
+  throw new TowlineError('invalid', `${JSON.stringify(text)} is not a name server; give IP or IP:PORT`);
+}
+
+/** The words of each line, without comments. */
+export function wordsByLine(text: string): string[][] {
+  return text.split('\n').map((line) => line.replace(/[#;].*/, '').match(/\S+/g) ?? []);
+}
+
+function applyOption(conf: ResolvConf, option: string): void {
+  const [, name, value = ''] = /^(ndots|timeout|attempts)\b:?(.*)$/i.exec(option) ?? [];
+  if (name === undefined) return;
+  if (!/^\d+$/.test(value)) throw new TowlineError('invalid', `write ${name} with a number, like ${name}:2`);
+  const key = name.toLowerCase() as keyof typeof OPTION_RANGES;
+  const [lowest, highest] = OPTION_RANGES[key];
+  conf[key] = Math.min(highest, Math.max(lowest, Number(value)));
+}
+
+function applyLine(conf: ResolvConf, keyword: string, values: string[]): void {
+  if (keyword === 'nameserver') conf.servers.push(parseNameServer(values[0] ?? ''));
+  else if (keyword === 'options') values.forEach((option) => applyOption(conf, option));
+  else if (keyword === 'search' || keyword === 'domain')
+    conf.search = values.filter((value) => value !== '.').map(parseSuffix);
+  else if (!['sortlist', 'lookup', 'family'].includes(keyword))
+    throw new TowlineError('invalid', 'a line must begin with nameserver, search, domain or options');
+}
+
+/** A line that cannot be read is left out, and told to `onBadLine`. */
+export function parseResolvConf(text: string, onBadLine?: (error: TowlineError) => void): ResolvConf {
+  const conf: ResolvConf = { servers: [], search: [] };
+  wordsByLine(text).forEach(([keyword, ...values], index) => {
+    try {
+      if (keyword) applyLine(conf, keyword.toLowerCase(), values);
+    } catch (error) {
+      onBadLine?.(toTowlineError(error, `line ${index + 1}`));
+    }
+  });
+  return conf;
+}
