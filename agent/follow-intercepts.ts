@@ -1,3 +1,4 @@
+import { toTowlineError } from '../src/errors/towline-error.js';
 import type { InterceptInfo, InterceptSpec } from '../src/rpc/messages.js';
 import { ManagerService } from '../src/rpc/services.js';
 import { protocolNamed } from '../src/session/names.js';
@@ -36,6 +37,21 @@ function routeOf(
 const isFor = (port: ServedPort, spec: InterceptSpec | null): boolean =>
   spec?.containerPort === port.appPort && protocolNamed(spec.protocol) === port.protocol;
 
+/** A manager with a small message limit may refuse the variables. The intercept then goes ahead without them. */
+async function accept(
+  { connection, sessionId, signal }: ManagerSession,
+  id: string,
+  environment: Record<string, string>,
+): Promise<void> {
+  const review = { session: { sessionId }, id, disposition: 'ACTIVE' as const };
+  try {
+    await connection.unary(ManagerService.ReviewIntercept, { ...review, environment }, signal);
+  } catch (error) {
+    if (toTowlineError(error).code !== 'limit') throw error;
+    await connection.unary(ManagerService.ReviewIntercept, review, signal);
+  }
+}
+
 /** Routes each port as the manager says, for as long as the session lasts. Then the app has them all again. */
 export async function followIntercepts(
   session: ManagerSession,
@@ -52,9 +68,7 @@ export async function followIntercepts(
       port.setRoute(intercept?.spec ? routeOf(intercept, intercept.spec, session, guests) : undefined);
     }
     // The review follows the route, so that an intercept that is ACTIVE has every new caller.
-    const reviews = intercepts
-      .filter(({ disposition }) => disposition === 'WAITING')
-      .map(({ id }) => ({ session: { sessionId }, id, disposition: 'ACTIVE' as const, environment }));
-    await Promise.all(reviews.map((review) => connection.unary(ManagerService.ReviewIntercept, review, signal)));
+    const waiting = intercepts.filter(({ disposition }) => disposition === 'WAITING');
+    await Promise.all(waiting.map(({ id }) => accept(session, id, environment)));
   }
 }
