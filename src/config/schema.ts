@@ -1,0 +1,69 @@
+// The keys of towline.yaml. After a change, `npm run schema` writes schema/towline.schema.json again.
+import { z } from 'zod';
+import { ENV_FORMATS } from '../environment/formats.js';
+import { parseListenAddress } from '../net/address.js';
+import { checkName } from '../session/names.js';
+import { FORWARD_FORM, INTERCEPT_PORT_FORM, parseForwardSpec, parseInterceptPortSpec } from '../spec/port-spec.js';
+import { mapping, oneOrMore, parsed, text, yesOrNo } from './values.js';
+
+export const CONFIG_VERSION = 1;
+
+const workload = parsed((name) => checkName('workload', name));
+const forwardSpec = parsed(parseForwardSpec).describe(FORWARD_FORM.syntax);
+const listenAddress = parsed(parseListenAddress);
+
+/** Gives the options of `client.forward`. */
+const forward = z.union([
+  forwardSpec,
+  mapping({
+    port: forwardSpec,
+    via: workload.optional().describe("Dial from this workload's agent."),
+  }).transform(({ port, ...rest }) => ({ ...port, ...rest })),
+]);
+
+/** Gives the options of `client.intercept`. */
+const intercept = mapping({
+  workload: workload.describe('A name from `towline list`.'),
+  ports: oneOrMore(parsed(parseInterceptPortSpec)).describe(INTERCEPT_PORT_FORM.syntax),
+  fallback: yesOrNo.optional().describe('Let the app answer while nothing listens on the local port.'),
+});
+
+const word = z.union([z.string(), z.number(), z.boolean()]).transform(String);
+
+export const configSchema = mapping({
+  version: z.literal([CONFIG_VERSION, `${CONFIG_VERSION}`]).describe('The version of this format.'),
+  manager: text.optional().describe("The manager's address or URL."),
+  namespace: parsed((name) => checkName('namespace', name))
+    .optional()
+    .describe('The namespace of the workloads.'),
+  'token-file': text.optional().describe('A file that holds the token.'),
+  ca: text.optional().describe('Verify the manager by the CAs in this PEM file.'),
+  cert: text.optional().describe('A client certificate, in PEM.'),
+  key: text.optional().describe('The key of the client certificate, in PEM.'),
+  'known-hosts': text.optional().describe('The file of keys that were trusted on first use.'),
+  forwards: z.array(forward).optional().describe('Local ports that lead into the cluster.'),
+  intercepts: z.array(intercept).optional().describe('Workloads whose callers this machine answers.'),
+  proxy: listenAddress.optional().describe('[BIND:]PORT of a SOCKS5 and HTTP proxy.'),
+  dns: listenAddress.optional().describe("[BIND:]PORT of a server for the cluster's names."),
+  also: oneOrMore(text).optional().describe('Name suffixes and CIDR ranges to send through the tunnel too.'),
+  never: oneOrMore(text).optional().describe('Name suffixes and CIDR ranges to keep out of the tunnel.'),
+  'env-from': workload.optional().describe('The intercept whose variables are taken. By default, the first.'),
+  'env-file': text.optional().describe("Write the workload's variables to this file."),
+  'env-format': z.enum(ENV_FORMATS).optional().describe('By default, by the extension of env-file.'),
+  command: z
+    .union([text, z.array(word).min(1, 'the list is empty; give a program')])
+    .optional()
+    .describe('A line for the shell, or a list of a program and its arguments.'),
+}).superRefine((config, context) => {
+  const complain = (key: string, message: string): void => context.addIssue({ code: 'custom', path: [key], message });
+  const { intercepts = [], 'env-from': from, 'env-file': file, 'env-format': format } = config;
+  if (from && !intercepts.some((it) => it.workload === from)) complain('env-from', 'name one of the intercepts');
+  if (file && intercepts.length === 0) complain('env-file', 'the variables come with an intercept; add one');
+  if (format && !file) complain('env-format', 'it needs env-file; add that');
+});
+
+export type Config = z.output<typeof configSchema>;
+
+export function jsonSchema(): object {
+  return { title: 'towline.yaml', ...z.toJSONSchema(configSchema, { io: 'input', target: 'draft-7' }) };
+}

@@ -1,0 +1,39 @@
+// The kinds of value in towline.yaml. The loader gives every scalar as text, so `3000` and `"3000"` are the same.
+// Numbers and booleans are in the schemas for editors, which do tell them apart.
+import { z } from 'zod';
+import { toTowlineError, TowlineError } from '../errors/towline-error.js';
+
+/** Text that one of the flags' own readers takes, so that a file and a flag agree on forms and on errors. */
+export function parsed<T>(parse: (text: string) => T): z.ZodType<T, string | number> {
+  return z.union([z.string(), z.number()]).transform((value, context) => {
+    try {
+      const trimmed = String(value).trim();
+      if (trimmed === '') throw new TowlineError('invalid', 'the value is empty; give one');
+      return parse(trimmed);
+    } catch (error) {
+      context.addIssue({ code: 'custom', message: toTowlineError(error).message });
+      return z.NEVER;
+    }
+  });
+}
+
+export const text = parsed((value) => value);
+
+export const yesOrNo = z.union([z.boolean(), z.string()]).transform((value, context) => {
+  if (/^(true|yes|on)$/i.test(String(value))) return true;
+  if (/^(false|no|off)$/i.test(String(value))) return false;
+  context.addIssue({ code: 'custom', message: 'use true or false' });
+  return z.NEVER;
+});
+
+/** A list, whose brackets may be left out around a single item. */
+export function oneOrMore<T>(item: z.ZodType<T, string | number>): z.ZodType<T[]> {
+  return z.union([item.transform((only) => [only]), z.array(item).min(1, 'the list is empty; give an item')]);
+}
+
+/** A mapping that refuses unknown keys. Its message for them is the list of known ones, for a suggestion. */
+export function mapping<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
+  const error = ({ code }: { code?: string }): string | undefined =>
+    code === 'unrecognized_keys' ? Object.keys(shape).join(', ') : undefined;
+  return z.strictObject(shape, { error });
+}
