@@ -1,4 +1,4 @@
-import { toDnsAnswer, type DnsAnswer } from '../src/dns/records.js';
+import { RCode, toDnsAnswer, withoutRecords, type DnsAnswer } from '../src/dns/records.js';
 import type { Resolver } from '../src/dns/resolver.js';
 import type { DnsRequest } from '../src/rpc/messages.js';
 import { onAbort, settlesWithin } from '../src/time/abort.js';
@@ -11,6 +11,8 @@ import { allAgents } from './workloads.js';
 
 const AGENT_WAIT_MS = 2000;
 const MAX_PENDING_QUESTIONS = 1024;
+/** Less than the resolver takes, so that one client's slow names leave room for the others'. */
+export const MAX_QUESTIONS_PER_CLIENT = 256;
 
 interface Line {
   readonly requests: AsyncQueue<DnsRequest>;
@@ -22,6 +24,7 @@ const keyOf = ({ session, name, type }: DnsRequest): string => `${session?.sessi
 /** Answers a client's questions as the workload that it intercepts would get them answered, or else as the manager. */
 export class DnsRelay {
   readonly #lines = new Map<string, Line>();
+  readonly #open = new WeakMap<LiveSession, number>();
 
   constructor(
     private readonly registry: Registry,
@@ -43,6 +46,13 @@ export class DnsRelay {
   }
 
   async lookup(client: LiveSession, request: DnsRequest): Promise<DnsAnswer> {
+    const open = (): number => this.#open.get(client) ?? 0;
+    if (open() >= MAX_QUESTIONS_PER_CLIENT) return toDnsAnswer(withoutRecords(RCode.ServerFailure));
+    this.#open.set(client, open() + 1);
+    return this.#answer(client, request).finally(() => this.#open.set(client, open() - 1));
+  }
+
+  async #answer(client: LiveSession, request: DnsRequest): Promise<DnsAnswer> {
     const line = this.#lineFor(client);
     const fromAgent = line && (await ask(line, request));
     return fromAgent ?? toDnsAnswer(await this.resolver.lookup(request.name, request.type, client.record.namespace));

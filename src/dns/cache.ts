@@ -5,7 +5,7 @@ import { isDefinite, RCode, withoutRecords, type Resolution } from './records.js
 export const MAX_ENTRIES = 4096;
 const MAX_BYTES = 4 * MiB;
 /** Each may hold a socket. */
-export const MAX_PENDING = 256;
+export const MAX_PENDING = 1024;
 const MAX_TTL_SECONDS = 300;
 /** A service that has just been deployed should not stay unknown for long. */
 const MAX_NEGATIVE_TTL_SECONDS = 30;

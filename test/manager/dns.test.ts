@@ -1,5 +1,8 @@
 import { decode } from 'dns-packet';
 import { expect, test } from 'vitest';
+import { DnsRelay, MAX_QUESTIONS_PER_CLIENT } from '../../manager/dns-relay.js';
+import { MemoryRegistry } from '../../manager/memory-registry.js';
+import { deferred } from '../../src/time/deferred.js';
 import { INTERCEPT_SPEC, meetManager } from './foreign-peer.js';
 
 const TYPE_A = 1;
@@ -40,4 +43,17 @@ test('the manager answers when that agent stays silent', async () => {
   const { questions, lookUp } = await intercepting();
   const [{ rrs }] = await Promise.all([lookUp(), questions.next()]);
   expect(firstRecord(rrs)).toMatchObject({ data: '127.0.0.1' });
+});
+
+test("one client's slow questions leave room for another's, and for its own later ones", async () => {
+  const slow = deferred();
+  const found = { rCode: 0, records: [] };
+  const relay = new DnsRelay(new MemoryRegistry(), { lookup: (name) => (name === 'slow' ? slow.promise : found) });
+  const [busy, other] = ['busy', 'other'].map((id) => ({ id, record: { namespace: 'shop' } }));
+  const rCodeFor = async (client, name) => (await relay.lookup(client, { name, type: TYPE_A })).rCode;
+  const waiting = Array.from({ length: MAX_QUESTIONS_PER_CLIENT }, () => rCodeFor(busy, 'slow'));
+  expect([await rCodeFor(busy, 'db'), await rCodeFor(other, 'db')]).toEqual([2, 0]);
+  slow.resolve(found);
+  await Promise.all(waiting);
+  expect(await rCodeFor(busy, 'db')).toBe(0);
 });
