@@ -9,7 +9,7 @@ export interface Complaint {
 
 type Issue = z.core.$ZodIssue;
 
-const SHAPES: Record<string, string> = { array: 'a list', object: '"key: value" lines' };
+const SHAPES: Record<string, string> = { array: 'a list', null: 'a list', object: '"key: value" lines' };
 
 /** The shapes that these issues ask for, if all that they say is that the value has another shape. */
 function wantedShapes(issues: readonly Issue[]): string[] | undefined {
@@ -35,8 +35,6 @@ export function explain(issue: Issue, parent: readonly PropertyKey[] = []): Comp
         const cure = meant ? `did you mean ${meant}?` : `use one of ${issue.message}`;
         return { path: [...path, key], message: `unknown key; ${cure}` };
       });
-    case 'invalid_value':
-      return [{ path, message: `use ${[...new Set(issue.values.map(String))].join(' or ')}` }];
     default:
       return [{ path, message: issue.message }];
   }

@@ -1,15 +1,17 @@
 // The keys of towline.yaml. After a change, `npm run schema` writes schema/towline.schema.json again.
 import { z } from 'zod';
+import { parseRoute } from '../dns/route.js';
 import { ENV_FORMATS } from '../environment/formats.js';
 import { parseListenAddress } from '../net/address.js';
 import { checkName } from '../session/names.js';
 import { FORWARD_FORM, INTERCEPT_PORT_FORM, parseForwardSpec, parseInterceptPortSpec } from '../spec/port-spec.js';
-import { mapping, oneOrMore, parsed, text, yesOrNo } from './values.js';
+import { mapping, oneOrMore, optionalList, parsed, text, yesOrNo } from './values.js';
 
 export const CONFIG_VERSION = 1;
 
 const workload = parsed((name) => checkName('workload', name));
 const forwardSpec = parsed(parseForwardSpec).describe(FORWARD_FORM.syntax);
+const routes = optionalList(oneOrMore(parsed((route) => parseRoute(route).text)));
 const listenAddress = parsed(parseListenAddress);
 
 /** Gives the options of `client.forward`. */
@@ -24,14 +26,18 @@ const forward = z.union([
 /** Gives the options of `client.intercept`. */
 const intercept = mapping({
   workload: workload.describe('A name from `towline list`.'),
-  ports: oneOrMore(parsed(parseInterceptPortSpec)).describe(INTERCEPT_PORT_FORM.syntax),
+  ports: oneOrMore(parsed(parseInterceptPortSpec))
+    .refine((ports) => ports.length > 0, 'the list is empty; give a port')
+    .describe(INTERCEPT_PORT_FORM.syntax),
   fallback: yesOrNo.optional().describe('Let the app answer while nothing listens on the local port.'),
 });
 
 const word = z.union([z.string(), z.number(), z.boolean()]).transform(String);
 
 export const configSchema = mapping({
-  version: z.literal([CONFIG_VERSION, `${CONFIG_VERSION}`]).describe('The version of this format.'),
+  version: z
+    .literal([CONFIG_VERSION, `${CONFIG_VERSION}`], `start the file with "version: ${CONFIG_VERSION}"`)
+    .describe('The version of this format.'),
   manager: text.optional().describe("The manager's address or URL."),
   namespace: parsed((name) => checkName('namespace', name))
     .optional()
@@ -41,15 +47,18 @@ export const configSchema = mapping({
   cert: text.optional().describe('A client certificate, in PEM.'),
   key: text.optional().describe('The key of the client certificate, in PEM.'),
   'known-hosts': text.optional().describe('The file of keys that were trusted on first use.'),
-  forwards: z.array(forward).optional().describe('Local ports that lead into the cluster.'),
-  intercepts: z.array(intercept).optional().describe('Workloads whose callers this machine answers.'),
+  forwards: optionalList(z.array(forward)).describe('Local ports that lead into the cluster.'),
+  intercepts: optionalList(z.array(intercept)).describe('Workloads whose callers this machine answers.'),
   proxy: listenAddress.optional().describe('[BIND:]PORT of a SOCKS5 and HTTP proxy.'),
   dns: listenAddress.optional().describe("[BIND:]PORT of a server for the cluster's names."),
-  also: oneOrMore(text).optional().describe('Name suffixes and CIDR ranges to send through the tunnel too.'),
-  never: oneOrMore(text).optional().describe('Name suffixes and CIDR ranges to keep out of the tunnel.'),
+  also: routes.describe('Name suffixes and CIDR ranges to send through the tunnel too.'),
+  never: routes.describe('Name suffixes and CIDR ranges to keep out of the tunnel.'),
   'env-from': workload.optional().describe('The intercept whose variables are taken. By default, the first.'),
   'env-file': text.optional().describe("Write the workload's variables to this file."),
-  'env-format': z.enum(ENV_FORMATS).optional().describe('By default, by the extension of env-file.'),
+  'env-format': z
+    .enum(ENV_FORMATS, `use one of ${ENV_FORMATS.join(', ')}`)
+    .optional()
+    .describe('By default, by the extension of env-file.'),
   command: z
     .union([text, z.array(word).min(1, 'the list is empty; give a program')])
     .optional()

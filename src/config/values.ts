@@ -28,7 +28,12 @@ export const yesOrNo = z.union([z.boolean(), z.string()]).transform((value, cont
 
 /** A list, whose brackets may be left out around a single item. */
 export function oneOrMore<T>(item: z.ZodType<T, string | number>): z.ZodType<T[]> {
-  return z.union([item.transform((only) => [only]), z.array(item).min(1, 'the list is empty; give an item')]);
+  return z.union([item.transform((only) => [only]), z.array(item)]);
+}
+
+/** A key whose items are all commented out has no value, and counts as an empty list. */
+export function optionalList<T>(list: z.ZodType<T[]>): z.ZodOptional<z.ZodType<T[]>> {
+  return z.union([list, z.null().transform(() => [])]).optional();
 }
 
 /** A mapping that refuses unknown keys. Its message for them is the list of known ones, for a suggestion. */

@@ -5,6 +5,8 @@ import { label } from '../session/names.js';
 
 const MAX_ALIAS_COUNT = 100;
 const NOTHING = /^(|~|null)$/i;
+/** In the indent or after a key, where text pasted from a web page has them. YAML takes them for letters. */
+const ODD_SPACE = /^[ -]*(\w[\w-]*:)?[\u00a0\u202f\u3000]/m;
 
 const CURES: Partial<Record<YAMLError['code'], string>> = {
   TAB_AS_INDENT: 'a tab indents this line; use spaces',
@@ -53,7 +55,9 @@ export class YamlSource {
     });
     // Later syntax errors mostly follow from the first.
     const [error] = this.#document.errors;
-    if (error) this.#report(error.pos[0], [], CURES[error.code] ?? `this is not valid YAML: ${error.message}`);
+    const oddSpace = ODD_SPACE.exec(text);
+    if (oddSpace) this.#report(oddSpace.index, [], 'this line has a no-break or wide space; type a plain one');
+    else if (error) this.#report(error.pos[0], [], CURES[error.code] ?? `this is not valid YAML: ${error.message}`);
     else this.data = this.#read();
   }
 
@@ -103,8 +107,8 @@ export class YamlSource {
       const { value } = pair;
       if (seen.has(keyOf(pair))) this.#report(offsetOf(pair.key), [...around, pair], 'the key is repeated; keep one');
       seen.add(keyOf(pair));
-      // A key whose items are all commented out counts as absent.
-      if (isScalar(value) && value.type === 'PLAIN' && NOTHING.test(value.source ?? '')) value.value = undefined;
+      // The failsafe schema has no null.
+      if (isScalar(value) && value.type === 'PLAIN' && NOTHING.test(value.source ?? '')) value.value = null;
     }
   }
 }

@@ -17,7 +17,7 @@ intercepts:
     ports: 3000
     fallback: true
 proxy: 1080
-dns:
+never:
 also: [corp.example]
 command: [sleep, 010, 1.10, '']
 `;
@@ -45,6 +45,7 @@ test.each([
     ],
     intercepts: [{ workload: 'orders', ports: [{ protocol: 'tcp', localPort: 3000 }], fallback: true }],
     proxy: local(1080),
+    never: [],
     also: ['corp.example'],
     command: ['sleep', '010', '1.10', ''],
   });
@@ -85,7 +86,11 @@ token: hunter2
 const bomb = Array.from({ length: 12 }, (_, n) => `a${n + 1}: &a${n + 1} [${Array(9).fill(`*a${n}`)}]`).join('\n');
 
 test.each([
-  ['', /^1 version: use 1$/],
+  ['', /^1 version: start the file with "version: 1"$/],
+  ['version: 1\nnamespace:', /^2 namespace: give a single value$/],
+  ['version: 1\nproxy:\u00a01080', /^2 : this line has a no-break/],
+  ['version: 1\nalso: 10.0.0.0/99', /^2 also: .*10.0.0.0/],
+  ['version: 1\nintercepts: [{workload: a, ports: []}]', /^2 intercepts\[0\].ports: the list is empty/],
   ['version: 2\nnew: key', /^1 version: this Towline reads version 1; upgrade it$/],
   ['- version', /^1 : give "key: value" lines$/],
   ['version: 1\nforwards:\n\t- a', /^3 : a tab indents/],
@@ -95,7 +100,7 @@ test.each([
   ['version: 1\nzebra:', /^2 zebra: unknown key; use one of version, manager/],
   ['version: 1\nenv-file: .env', /^2 env-file: the variables come with an intercept/],
   ['version: 1\nenv-from: cart', /^2 env-from: name one of the intercepts/],
-  ['version: 1\nenv-format: xml', /^2 env-format: use dotenv or sh/],
+  ['version: 1\nenv-format: xml', /^2 env-format: use one of dotenv, sh/],
   ['version: 1\ncommand: []', /^2 command: the list is empty/],
   [`a0: &a0 x\n${bomb}`, /^13 a12\[8\]: the aliases expand too far/],
   [`also: ${'['.repeat(20_000)}`, /^1 : this is not valid YAML/],
