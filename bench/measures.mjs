@@ -36,7 +36,7 @@ export const MEASURES = {
 };
 
 /** Run before the first round and thrown away, so that V8 has compiled the hot code. */
-export const WARM_UPS = [requests, connections];
+export const WARM_UPS = [connections];
 
 export const IDLE = { name: 'idle', title: 'idle MiB', take: residentMiB };
 export const PASS_THROUGH = [bulk, requests];

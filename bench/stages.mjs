@@ -7,7 +7,7 @@ import { finish, Group, launch } from './processes.mjs';
 import { exchangeMs, withConnection } from './sockets.mjs';
 import { eventually } from './waits.mjs';
 
-const WARM_UP_SECONDS = 0.3;
+const WARM_UP_SECONDS = 2;
 /** Lets the connections of one sample close before the next begins. */
 const REST_MS = 30;
 const SETTLE_MS = 1000;
@@ -118,7 +118,7 @@ function agentStage(run) {
 async function helpStage({ results }) {
   for (let count = 0; count < HELP_RUNS; count++) {
     const start = performance.now();
-    await finish(launch(process.execPath, [CLI_PATH, '--help']));
+    await finish(launch(process.execPath, [CLI_PATH, '--help'], { env: {} }));
     results.add('cli', 'start', 'help', performance.now() - start);
   }
 }

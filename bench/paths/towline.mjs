@@ -12,7 +12,7 @@ const portsIn = (addresses) => byService(addresses.map((it) => it.port));
 function towline({ group, folder, profile }, command, ...args) {
   const name = `${group.name}-${command}`;
   const profiling = profile ? ['--cpu-prof', `--cpu-prof-dir=${profile}`, `--cpu-prof-name=${name}.cpuprofile`] : [];
-  const inherited = Object.entries(process.env).filter(([key]) => !key.startsWith('TOWLINE_'));
+  const inherited = Object.entries(process.env).filter(([key]) => !/^(TOWLINE|NODE)_/.test(key));
   const env = { ...Object.fromEntries(inherited), TOWLINE_HOME: join(folder, name) };
   const flags = ['--json', '--grace', '100ms'];
   return group.start(process.execPath, [...profiling, CLI_PATH, command, ...args.flat(), ...flags], { env });

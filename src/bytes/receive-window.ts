@@ -7,7 +7,12 @@ export const MAX_WINDOW_BYTES = 32 * MiB;
 /** The part of the buffer budget that windows may grow into. The rest covers every stream's initial window. */
 const GROWTH_SHARE = 0.4;
 /** On a very short link the wait for a turn on the CPU, not the wire, sets the round trip. */
-const ROUND_TRIP_FLOOR_MS = 2;
+const ROUND_TRIP_FLOOR_MS = 8;
+/** The window in round trips' worth of data: while the rate still rises, and once it has levelled off. */
+const GAIN = { rising: 4, level: 2 };
+const RISING_BY = 1.25;
+/** How much of the peak rate is remembered from one round trip to the next. */
+const PEAK_DECAY = 0.8;
 const IDLE_AFTER_MS = 2000;
 
 const grown = new Set<ReceiveWindow>();
@@ -20,14 +25,15 @@ export interface WindowOptions {
 }
 
 /**
- * The credit that a receiver gives a sender. It grows to twice what the reader takes in a round trip: enough to
+ * The credit that a receiver gives a sender. It settles at twice what the reader takes in a round trip: enough to
  * fill a long link, too little to build a long queue on a slow one, and nothing for a reader that has stalled.
  */
 export class ReceiveWindow {
   #size: number;
   #credit: number;
-  #epochStart = 0;
+  #epochStart: number;
   #epochBytes = 0;
+  #peakBytesPerTrip = 0;
 
   constructor(
     private readonly link: WindowOptions,
@@ -36,6 +42,7 @@ export class ReceiveWindow {
     private readonly now: () => number = () => performance.now(),
   ) {
     this.#size = this.#credit = initialBytes;
+    this.#epochStart = now();
   }
 
   get size(): number {
@@ -56,8 +63,8 @@ export class ReceiveWindow {
   grant(): number {
     if (this.#size - this.#credit < Math.min(this.#size / 4, MiB)) return 0;
     this.#tune();
-    const granted = this.#size - this.#credit;
-    this.#credit = this.#size;
+    const granted = Math.max(0, this.#size - this.#credit);
+    this.#credit += granted;
     return granted;
   }
 
@@ -73,17 +80,20 @@ export class ReceiveWindow {
     const roundTripMs = Math.max(this.link.roundTripMs, ROUND_TRIP_FLOOR_MS);
     const elapsedMs = now - this.#epochStart;
     if (elapsedMs < roundTripMs) return;
-    const wanted = Math.min((2 * this.#epochBytes * roundTripMs) / elapsedMs, 2 * this.#size, this.maxBytes);
+    const bytesPerTrip = (this.#epochBytes * roundTripMs) / elapsedMs;
+    // The first bytes prove nothing, since they fit in the buffers of a reader that never reads.
+    const isRising = this.#peakBytesPerTrip > 0 && bytesPerTrip > RISING_BY * this.#peakBytesPerTrip;
+    const gain = isRising ? GAIN.rising : GAIN.level;
+    this.#peakBytesPerTrip = Math.max(bytesPerTrip, PEAK_DECAY * this.#peakBytesPerTrip);
+    const wanted = Math.min(Math.max(gain * this.#peakBytesPerTrip, this.initialBytes), this.maxBytes);
     this.#epochStart = now;
     this.#epochBytes = 0;
-    if (wanted <= this.#size) return;
-    if (spareGrowthBytes() < this.maxBytes) ReceiveWindow.#reclaimIdle(now);
+    if (wanted > this.#size && spareGrowthBytes() < this.maxBytes) ReceiveWindow.#reclaimIdle(now);
     // Half of what is spare at most, so that the first streams leave some for the next.
-    const extra = Math.floor(Math.min(wanted - this.#size, spareGrowthBytes() / 2));
-    if (extra <= 0) return;
-    this.#size += extra;
-    growthBytes += extra;
-    grown.add(this);
+    const change = Math.trunc(Math.min(wanted - this.#size, Math.max(0, spareGrowthBytes() / 2)));
+    this.#size += change;
+    growthBytes += change;
+    if (this.#size > this.initialBytes) grown.add(this);
   }
 
   /** A pooled connection that was once busy must not keep its share. A stalled one does, as its bytes are held. */

@@ -1,23 +1,21 @@
-import { describe, expect, test, vi } from 'vitest';
+import { describe, expect, test } from 'vitest';
+import { nameServer, plainOptions } from '../dns/name-server.js';
 import { ANY_PORT, eventually, startCluster, WORKLOAD } from '../support/cluster.js';
 import { LANES } from '../support/lanes.js';
 import { connect, endingOf, hasIpv6, readAll, roundTrip, tcpEcho, udpClient, udpEcho } from '../support/sockets.js';
 
-// The cluster's names, so that no question leaves this machine.
-vi.mock('node:dns/promises', async (original) => {
-  const names = { 'db.shop.test': ['127.0.0.1'], 'both.shop.test': ['127.0.0.1', '::1'] };
-  names['last.shop.test'] = ['127.0.0.2', '127.0.0.3', '127.0.0.1'];
-  const lookup = async (name) => {
-    if (!names[name]) throw Object.assign(new Error(`getaddrinfo ENOTFOUND ${name}`), { code: 'ENOTFOUND' });
-    return names[name].map((address) => ({ address, family: address.includes(':') ? 6 : 4 }));
-  };
-  return { ...(await original()), lookup };
-});
+const ZONE = [
+  { name: 'db.shop.test', type: 'A', data: '127.0.0.1' },
+  { name: 'both.shop.test', type: 'A', data: '127.0.0.1' },
+  { name: 'both.shop.test', type: 'AAAA', data: '::1' },
+  ...['127.0.0.2', '127.0.0.3', '127.0.0.1'].map((data) => ({ name: 'last.shop.test', type: 'A', data })),
+];
 
 describe.for(LANES)('forwards over $name', (lane) => {
   async function setUp() {
-    const cluster = await startCluster({ lane });
-    const [agent, client] = await Promise.all([cluster.agent(), cluster.client()]);
+    const names = plainOptions(await nameServer(ZONE));
+    const cluster = await startCluster({ lane, ...names });
+    const [agent, client] = await Promise.all([cluster.agent(names), cluster.client()]);
     const forward = ({ host, port }, options = {}) =>
       client.forward({ listen: ANY_PORT, target: { host, port }, ...options });
     return { cluster, agent, client, forward };

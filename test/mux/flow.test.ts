@@ -15,7 +15,7 @@ import { MUXES, muxPair, serve, streamPair, times } from './support.js';
 const BYTES = seededBytes(MiB);
 
 async function tlsPair() {
-  const files = certificateFiles();
+  const files = await certificateFiles();
   const [cert, key] = [readFileSync(files.cert), readFileSync(files.key)];
   const [near, far] = await socketPair();
   const server = new TLSSocket(far, { isServer: true, cert, key });
