@@ -32,11 +32,19 @@ function wantsJson(): boolean {
   return process.argv.find((argument) => argument === '--json' || argument === '--') === '--json';
 }
 
+const exitCodes = new Map<unknown, number>();
+
+/** Chooses the exit code for the case that this error ends the process. */
+export function withExitCode(error: Error, code: number): Error {
+  exitCodes.set(error, code);
+  return error;
+}
+
 export function exitWithFailure(thrown: unknown): void {
   const { code, message } = toTowlineError(thrown);
   new Output({ json: wantsJson() }).result({ event: 'error', code, message }, []);
   process.stderr.write(`towline: ${printable(message)}\n`);
   if (process.env.TOWLINE_DEBUG) process.stderr.write(`${inspect(thrown)}\n`);
-  process.exitCode = code === 'invalid' ? EXIT_USAGE : EXIT_FAILURE;
+  process.exitCode = exitCodes.get(thrown) ?? (code === 'invalid' ? EXIT_USAGE : EXIT_FAILURE);
   void settlesWithin(flushed(), FLUSH_TIMEOUT_MS).then(() => process.exit());
 }

@@ -1,16 +1,16 @@
 // The life of a command that runs until it is stopped.
 import { constants } from 'node:os';
 import { TowlineError } from '../src/errors/towline-error.js';
-import { settlesWithin } from '../src/time/abort.js';
+import { ignore, settlesWithin } from '../src/time/abort.js';
 import { formatDuration } from '../src/time/duration.js';
 import type { Output } from './output/output.js';
 
 /** Someone at a terminal is waiting, so Ctrl-C gives connections less time than SIGTERM does. */
-const INTERACTIVE_GRACE_MS = 2000;
+export const INTERACTIVE_GRACE_MS = 2000;
 /** Beyond the grace, the time for saying goodbye to the manager. */
 const CLOSE_TIMEOUT_MS = 5000;
 /** npm, `timeout` and shells pass on a signal that the process group got as well. That is one request, not two. */
-const ECHO_MS = 100;
+export const ECHO_MS = 100;
 
 const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
@@ -29,12 +29,20 @@ export interface ServePlan<S extends Service> {
   readonly ready: (service: S) => void | Promise<void>;
 }
 
+let runningCommand: Promise<void> | undefined;
+
+/** Until `command` settles, signals are its to answer and stop nothing here, and `serve` does not end. */
+export function leaveSignalsTo(command: Promise<unknown>): void {
+  runningCommand = command.catch(ignore).then(() => (runningCommand = undefined));
+}
+
 /** Resolves with the grace to give at the first signal, and exits at the second. */
 function whenStopRequested(graceMs: number): Promise<number> {
   return new Promise((resolve) => {
     let firstAt: number | undefined;
     for (const signal of STOP_SIGNALS) {
       process.on(signal, () => {
+        if (runningCommand) return;
         firstAt ??= performance.now();
         if (performance.now() - firstAt > ECHO_MS) process.exit(128 + constants.signals[signal]);
         resolve(signal === 'SIGTERM' ? graceMs : Math.min(graceMs, INTERACTIVE_GRACE_MS));
@@ -51,7 +59,11 @@ async function closeInTime(service: Service, graceMs: number): Promise<void> {
 }
 
 /** Resolves after a clean stop, and rejects if the service could not start or ended with an error. */
-export async function serve<S extends Service>({ output, graceMs, start, ready }: ServePlan<S>): Promise<void> {
+export function serve<S extends Service>(plan: ServePlan<S>): Promise<void> {
+  return serveUntilStopped(plan).finally(() => runningCommand);
+}
+
+async function serveUntilStopped<S extends Service>({ output, graceMs, start, ready }: ServePlan<S>): Promise<void> {
   const stopRequested = whenStopRequested(graceMs);
   const starting = new AbortController();
   const started = start(starting.signal);

@@ -30,7 +30,12 @@ export interface Forward {
 }
 
 /** Carries one local connection or flow into the cluster. One that comes during a reconnect waits for it. */
-async function carry(context: ClientContext, wire: Wire, request: TunnelRequest, signal: AbortSignal): Promise<void> {
+export async function carry(
+  context: ClientContext,
+  wire: Wire,
+  request: TunnelRequest,
+  signal: AbortSignal,
+): Promise<void> {
   const { keeper, options } = context;
   const { protocol, from } = request;
   if (!keeper.current)

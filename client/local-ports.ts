@@ -1,10 +1,15 @@
+import type { Wire } from '../src/bytes/wire.js';
 import { TowlineError } from '../src/errors/towline-error.js';
 import { formatAddress, LOOPBACK_IPS, type Address, type Protocol } from '../src/net/address.js';
 import { BoundedDials, targetOf } from '../src/session/bounded-dials.js';
 import { protocolNamed } from '../src/session/names.js';
 import type { OpenWork } from '../src/session/open-work.js';
+import { dialerTtlOf } from '../src/session/ttl.js';
+import { deferred } from '../src/time/deferred.js';
+import { ConnEndpoint } from '../src/tunnel/conn-endpoint.js';
 import { ConnID } from '../src/tunnel/conn-id.js';
-import type { Endpoint } from '../src/tunnel/endpoint.js';
+import type { Ending, Endpoint } from '../src/tunnel/endpoint.js';
+import { Code, message } from '../src/tunnel/message.js';
 import type { Stream } from '../src/tunnel/stream.js';
 import type { ClientOptions } from './options.js';
 
@@ -17,9 +22,13 @@ interface Offer {
   readonly hint: string;
 }
 
+/** Connects to a port in a command's own network. Undefined means that nothing listens there. */
+type DialInside = (protocol: Protocol, target: Address) => Promise<Wire | undefined>;
+
 /** The ports on this machine that the cluster may reach. Whatever else a peer asks for is refused. */
 export class LocalPorts {
   readonly #offers = new Set<Offer>();
+  readonly #insides = new Set<DialInside>();
   readonly #dials: BoundedDials;
 
   constructor(
@@ -35,16 +44,23 @@ export class LocalPorts {
     return () => void this.#offers.delete(offer);
   }
 
+  /** Gives a command's own network the first turn at each offered port. Returns the function that undoes that. */
+  lookFirstIn(dial: DialInside): () => void {
+    this.#insides.add(dial);
+    return () => void this.#insides.delete(dial);
+  }
+
   readonly createDialer = (stream: Stream): Endpoint => {
     const protocol = protocolNamed(ConnID.protocol(stream.id));
     const asked = targetOf(stream);
     const offer = this.#find(protocol, asked);
-    const dialer = this.#dials.dialer(stream, {
+    const onLaptop = this.#dials.dialer(stream, {
       resolve() {
         if (offer) return LOOPBACK_IPS;
         throw new TowlineError('denied', 'this client does not offer that port');
       },
     });
+    const dialer = offer && this.#insides.size > 0 ? this.#insideFirst(stream, offer, onLaptop) : onLaptop;
     void dialer.done.then(({ reason, error }) => {
       if (!error || (reason !== 'rejected' && error.code !== 'refused')) return;
       const why = offer && error.code === 'refused' ? offer.hint : error.message;
@@ -60,6 +76,25 @@ export class LocalPorts {
     if (protocol === 'tcp') this.connections.track(dialer.done);
     return dialer;
   };
+
+  #insideFirst(stream: Stream, { protocol, port }: Offer, onLaptop: Endpoint): Endpoint {
+    const ended = deferred<Ending>();
+    const choose = async (): Promise<Endpoint> => {
+      for (const dial of this.#insides) {
+        const wire = await dial(protocol, { host: LOCAL_HOST, port });
+        if (!wire) continue;
+        stream.send(message(Code.DialOK));
+        return new ConnEndpoint(stream, wire, { ttlMs: dialerTtlOf(stream.id, this.options) });
+      }
+      return onLaptop;
+    };
+    const serve = async (signal?: AbortSignal): Promise<void> => {
+      const endpoint = await choose();
+      endpoint.start(signal);
+      ended.resolve(await endpoint.done);
+    };
+    return { done: ended.promise, start: (signal) => void serve(signal) };
+  }
 
   #find(protocol: Protocol, { host, port }: Address): Offer | undefined {
     if (host !== LOCAL_HOST) return undefined;

@@ -1,15 +1,27 @@
 import { Argument, Option, type Command } from 'commander';
 import type { Intercept } from '../../client/index.js';
+import { TowlineError } from '../../src/errors/towline-error.js';
+import type { Address } from '../../src/net/address.js';
 import { INTERCEPT_PORT_FORM, parseInterceptPortSpec, type InterceptPortSpec } from '../../src/spec/port-spec.js';
 import { defineCommand } from '../define-command.js';
 import { clientOptions, connectClient, type ClientFlags } from '../options/client.js';
+import { envFileOptions, takeEnvironment, type EnvFileFlags } from '../options/environment.js';
+import { routeOptions, type RouteFlags } from '../options/routes.js';
 import { listOption } from '../options/values.js';
 import { describeReplicas } from '../output/events.js';
 import { bold, dim, Output } from '../output/output.js';
 import { withProtocol } from '../output/text.js';
+import {
+  captureOption,
+  dnsLines,
+  outputBesideCommand,
+  serveNames,
+  superviseCommand,
+  type CaptureFlags,
+} from '../run-command.js';
 import { serve } from '../serve.js';
 
-interface Flags extends ClientFlags {
+interface Flags extends ClientFlags, EnvFileFlags, RouteFlags, CaptureFlags {
   readonly port: InterceptPortSpec[];
   readonly fallback?: boolean;
 }
@@ -20,39 +32,57 @@ export function interceptCommand(): Command {
     summary: "answer a workload's callers from a local port",
     description:
       "Send what arrives for a workload's APP port to port LOCAL on this machine, from every replica, until Ctrl-C. " +
-      'APP may be left out when the workload has one port.',
-    arguments: [new Argument('<workload>', "a name from 'towline list'")],
+      'APP may be left out when the workload has one port. ' +
+      "A command after -- gets the workload's variables and the cluster's names, and the intercept lasts as long as it runs.",
+    arguments: [
+      new Argument('<workload>', "a name from 'towline list'"),
+      new Argument('[command...]', 'a program and its arguments, after --'),
+    ],
     options: [
       listOption('-p, --port <spec>', INTERCEPT_PORT_FORM.syntax, parseInterceptPortSpec).makeOptionMandatory(),
       new Option('--fallback', 'let the app answer while nothing listens on the local port'),
+      ...envFileOptions(),
+      captureOption(),
+      ...routeOptions(),
       ...clientOptions(),
     ],
     examples: [
       ['towline intercept orders --port 3000', "answer the workload's only port from local port 3000"],
+      ['towline intercept orders --port 3000 -- npm run dev', 'and run the server, as if inside the cluster'],
       ['towline intercept dns --port 5353:53 --port 5353:53/udp', 'choose the ports, one of them UDP'],
     ],
   }).action(run);
 }
 
-function run(workload: string, flags: Flags): Promise<void> {
-  const output = new Output(flags);
+function run(workload: string, command: string[], flags: Flags): Promise<void> {
+  const hasCommand = command.length > 0;
+  // A stray word, such as a second port, must not be run as a program.
+  if (hasCommand && !process.argv.slice(0, -command.length).includes('--'))
+    throw new TowlineError('invalid', `too many arguments: "${command[0]}"; to run a command, put -- before it`);
+  const output = hasCommand ? outputBesideCommand(flags) : new Output(flags);
+  const { also, never, capture } = flags;
   return serve({
     output,
     graceMs: flags.grace,
     start: (signal) => connectClient(flags, output, signal),
     async ready(client) {
       const intercept = await client.intercept({ workload, ports: flags.port, fallback: flags.fallback });
-      announce(intercept, output);
-      const reason = await intercept.closed;
-      if (reason) throw reason;
+      const environment = await takeEnvironment(intercept, flags, output);
+      announce(intercept, await serveNames(client, flags), output);
+      const lost = intercept.closed.then((reason) => {
+        if (reason) throw reason;
+      });
+      const options = { command, environment, also, never, capture };
+      await Promise.all([lost, hasCommand && superviseCommand(client, options, output)]);
     },
   });
 }
 
-function announce({ workload, ports, replicas }: Intercept, output: Output): void {
-  output.result({ event: 'ready', workload, ports, replicas }, [
+function announce({ workload, ports, replicas }: Intercept, dns: Address | undefined, output: Output): void {
+  output.result({ event: 'ready', workload, ports, replicas, dns }, [
     bold(`Intercepting ${workload} on ${describeReplicas(replicas)}`),
     ...ports.map((it) => `  the app's port ${withProtocol(it.appPort, it.protocol)} -> localhost:${it.localPort}`),
+    ...dnsLines(dns),
     dim(`Call ${workload} as usual, and this machine answers. Ctrl-C gives the traffic back to the app.`),
   ]);
 }

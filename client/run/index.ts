@@ -1,21 +1,57 @@
-import { TowlineError } from '../../src/errors/towline-error.js';
+import { spawn, type ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+import { systemCode, TowlineError } from '../../src/errors/towline-error.js';
+import { abortReason, ignore, onAbort, settlesWithin } from '../../src/time/abort.js';
 import type { ClientContext } from '../context.js';
-import type { RouteOptions } from '../routes.js';
+import { KILL_AFTER_MS } from './messages.js';
+import { captureInNamespaces } from './namespace-capture.js';
+import type { Capture, RunningCommand, RunOptions } from './options.js';
+import { cannotStart, checkProgram } from './programs.js';
+import { captureByProxy } from './proxy-capture.js';
 
-export interface RunOptions extends RouteOptions {
-  /** The program, then its arguments. No shell reads them. */
-  readonly command: readonly string[];
-  /** Set on top of this process's own. */
-  readonly environment?: Readonly<Record<string, string>>;
-  readonly cwd?: string;
+export type { CaptureMode, RunEvent, RunningCommand, RunOptions } from './options.js';
+
+async function openCapture(context: ClientContext, options: RunOptions): Promise<Capture> {
+  if (options.capture !== 'proxy') {
+    const opened = await captureInNamespaces(context, options);
+    if (!('reason' in opened)) return opened;
+    const { reason, cure } = opened;
+    if (options.capture === 'namespaces')
+      throw new TowlineError('unsupported', `cannot capture in namespaces: ${reason}; ${cure}, or use --capture proxy`);
+    options.onEvent?.({ event: 'capture-unavailable', reason, cure });
+  }
+  return captureByProxy(context, options);
 }
 
-export interface RunningCommand {
-  /** How its traffic gets into the cluster. */
-  readonly capture: 'namespaces' | 'proxy';
-  readonly exited: Promise<{ readonly code: number | null; readonly signal: NodeJS.Signals | null }>;
-  kill(signal?: NodeJS.Signals): void;
+function follow(child: ChildProcess, capture: Capture, closing: AbortSignal): RunningCommand {
+  const pid = child.pid ?? 0;
+  const ended: RunningCommand['exited'] = new Promise((resolve) =>
+    child.on('error', ignore).once('exit', (code, signal) => resolve({ code, signal })),
+  );
+  const stop = (): void => {
+    child.kill('SIGTERM');
+    void settlesWithin(ended, KILL_AFTER_MS).then((hasEnded) => hasEnded || child.kill('SIGKILL'));
+  };
+  capture.watch(pid, stop);
+  const exited = ended.finally(onAbort(closing, stop)).finally(() => capture.close());
+  return { capture: capture.kind, pid, exited, kill: (signal) => void child.kill(signal) };
 }
 
-export const runCommand: (context: ClientContext, options: RunOptions) => Promise<RunningCommand> = () =>
-  Promise.reject(new TowlineError('unsupported', 'not built yet'));
+export async function runCommand(context: ClientContext, options: RunOptions): Promise<RunningCommand> {
+  const { command, cwd } = options;
+  const [program] = command;
+  if (!program) throw new TowlineError('invalid', 'there is no command to run; name a program');
+  const environment = { ...process.env, ...options.environment };
+  checkProgram(program, environment, cwd);
+  const capture = await openCapture(context, options);
+  try {
+    if (context.closing.aborted) throw abortReason(context.closing);
+    const [file = program, ...args] = capture.wrap(command);
+    const child = spawn(file, args, { cwd, env: { ...environment, ...capture.environment }, stdio: 'inherit' });
+    await once(child, 'spawn');
+    return follow(child, capture, context.closing);
+  } catch (error) {
+    await capture.close();
+    throw error instanceof TowlineError ? error : cannotStart(program, systemCode(error));
+  }
+}
