@@ -1,3 +1,121 @@
-import { Command } from 'commander';
+import { Argument, Option, type Command } from 'commander';
+import type { Client, Forward, Intercept, Proxy } from '../../client/index.js';
+import type { Config } from '../../src/config/schema.js';
+import { TowlineError } from '../../src/errors/towline-error.js';
+import { formatAddress, type Address } from '../../src/net/address.js';
+import { defineCommand } from '../define-command.js';
+import { clientOptions, connectClient } from '../options/client.js';
+import { commandOf, findConfigFile, flagsOver, readConfig, type SessionFlags } from '../options/config-file.js';
+import { envFileOptions, takeEnvironment } from '../options/environment.js';
+import { routeOptions } from '../options/routes.js';
+import { nonEmpty, valueOption } from '../options/values.js';
+import { bold, dim, Output } from '../output/output.js';
+import { withProtocol } from '../output/text.js';
+import { captureOption, outputBesideCommand, serveNames, superviseCommand, type CaptureFlags } from '../run-command.js';
+import { serve } from '../serve.js';
 
-export const upCommand = (): Command => new Command('up');
+interface Flags extends SessionFlags, CaptureFlags {
+  readonly file?: string;
+  readonly check?: boolean;
+}
+
+interface Opened {
+  readonly forwards: readonly Forward[];
+  readonly intercepts: readonly Intercept[];
+  readonly proxy?: Proxy;
+  readonly dns?: Address;
+}
+
+export function upCommand(): Command {
+  return defineCommand({
+    name: 'up',
+    summary: 'start all that a towline.yaml lists',
+    description:
+      'Start the forwards, intercepts, proxy, name server and command of a towline.yaml on one session, ' +
+      'until Ctrl-C or the end of the command. Flags beat variables, which beat the file.',
+    arguments: [new Argument('[command...]', "after --, a command to run in place of the file's")],
+    options: [
+      valueOption('-f, --file <file>', 'the file to read (default: towline.yaml)', nonEmpty),
+      new Option('--check', 'only read the file, and say what is wrong with it'),
+      ...envFileOptions(),
+      ...routeOptions(),
+      captureOption(),
+      ...clientOptions(),
+    ],
+    examples: [
+      ['towline up', 'start what ./towline.yaml lists'],
+      ['towline up -f staging.yaml -- npm test', 'another file, and another command'],
+      ['towline up --check', 'look for mistakes, with no manager'],
+    ],
+  }).action(run);
+}
+
+async function run(words: string[], given: Flags, cli: Command): Promise<void> {
+  if (words.length > 0 && !process.argv.slice(0, -words.length).includes('--')) {
+    throw new TowlineError(
+      'invalid',
+      `too many arguments: "${words[0]}"; put -f before a file, or -- before a command`,
+    );
+  }
+  const report = new Output(given);
+  const file = given.file ?? findConfigFile();
+  const config = await readConfig(file, report);
+  if (given.check) return report.result({ event: 'checked', file, config }, [`${file} is valid.`]);
+
+  const flags = flagsOver(config, cli);
+  const command = words.length > 0 ? { command: words } : commandOf(config, file);
+  if (!(command ?? config.proxy ?? flags.dns) && !config.forwards?.length && !config.intercepts?.length) {
+    throw new TowlineError('invalid', `${file} starts nothing; add forwards, intercepts, proxy, dns or command`);
+  }
+  if (flags.envFile !== undefined && !config.intercepts?.length) {
+    throw new TowlineError('invalid', `--env-file: the variables come with an intercept; add one to ${file}`);
+  }
+  const output = command ? outputBesideCommand(flags) : report;
+  const ready = async (client: Client): Promise<void> => {
+    const opened = await open(client, config, flags);
+    const source = opened.intercepts.find(({ workload }) => workload === config['env-from']) ?? opened.intercepts[0];
+    const environment = source && (await takeEnvironment(source, flags, output));
+    announce(file, opened, output);
+    const settings = { environment, also: flags.also, never: flags.never, capture: given.capture };
+    await Promise.all([
+      ...opened.intercepts.map(failIfKicked),
+      ...(command ? [superviseCommand(client, { ...command, ...settings }, output)] : []),
+    ]);
+  };
+  return serve({ output, graceMs: flags.grace, start: (signal) => connectClient(flags, output, signal), ready });
+}
+
+/** Intercepts come last, so that a local port that is taken disturbs none of the cluster's callers. */
+async function open(client: Client, config: Config, flags: SessionFlags): Promise<Opened> {
+  const { also, never } = flags;
+  const forwards = await Promise.all((config.forwards ?? []).map((options) => client.forward(options)));
+  const proxy = config.proxy && (await client.proxy({ listen: config.proxy, also, never }));
+  const dns = await serveNames(client, flags);
+  const intercepts = await Promise.all((config.intercepts ?? []).map((options) => client.intercept(options)));
+  return { forwards, proxy, dns, intercepts };
+}
+
+async function failIfKicked(intercept: Intercept): Promise<void> {
+  const reason = await intercept.closed;
+  if (reason) throw reason;
+}
+
+function announce(file: string, opened: Opened, output: Output): void {
+  const forwards = opened.forwards.map(({ protocol, address, target }) => ({ protocol, ...address, target }));
+  const intercepts = opened.intercepts.map(({ workload, ports, replicas }) => ({ workload, ports, replicas }));
+  const [proxy, dns] = [opened.proxy?.address, opened.dns];
+  output.result({ event: 'ready', forwards, intercepts, proxy, dns }, [
+    bold(`Up from ${file}`),
+    ...forwards.map(
+      (it) => `  forward    ${formatAddress(it)} -> ${withProtocol(formatAddress(it.target), it.protocol)}`,
+    ),
+    ...intercepts.flatMap(({ workload, ports }) =>
+      ports.map(
+        (it) => `  intercept  ${workload}:${withProtocol(it.appPort, it.protocol)} -> localhost:${it.localPort}`,
+      ),
+    ),
+    ...(proxy ? [`  proxy      ${formatAddress(proxy)}`] : []),
+    ...(dns ? [`  dns        ${formatAddress(dns)}`] : []),
+    dim('Ctrl-C stops.'),
+  ]);
+}

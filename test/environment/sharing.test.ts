@@ -1,3 +1,5 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { pino } from 'pino';
 import { expect, test, vi } from 'vitest';
 import { MAX_ENVIRONMENT_BYTES, sharedEnvironment } from '../../agent/environment.js';
@@ -25,6 +27,15 @@ test("the agent command shares its process's variables by the patterns, and neve
 test('a list in one pattern is refused, since it would hide nothing', async () => {
   const { code, stderr } = await runTowline(['agent', '--env-exclude', 'A,B']);
   expect([code, stderr]).toEqual([2, expect.stringContaining('repeat the flag')]);
+});
+
+test('intercept writes a file that was not there', async () => {
+  const cluster = await startCluster();
+  await cluster.agent({ environment: { DB: 'db', PATH: '/app' } });
+  const args = ['intercept', WORKLOAD, '-p', `${(await closedPort()).port}`, '-m', cluster.url];
+  const { home, events } = await startTowline([...args, '--write-env', 'env.sh']);
+  expect(readFileSync(join(home, 'env.sh'), 'utf8')).toBe("export DB='db'\n");
+  expect(events).toContainEqual({ event: 'environment', workload: WORKLOAD, names: ['DB'], withheld: ['PATH'] });
 });
 
 test('over the limit, the largest are left out and named', () => {
