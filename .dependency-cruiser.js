@@ -12,6 +12,7 @@ export default {
     onlyImports(FOUNDATIONS, FOUNDATIONS),
     onlyImports('tunnel', FOUNDATIONS),
     onlyImports('mux', FOUNDATIONS),
+    onlyImports('socks', FOUNDATIONS),
     onlyImports('link', `${FOUNDATIONS}|storage`),
     forbid('src-knows-no-role', { path: '^src/' }, { path: `^(${ROLES}|demo|cli)/` }),
     forbid('roles-stand-apart', { path: `^(${ROLES})/` }, { path: `^(${ROLES}|demo|cli)/`, pathNot: '^$1/' }),

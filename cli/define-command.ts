@@ -5,8 +5,8 @@ export type Example = readonly [command: string, effect: string];
 
 export interface CommandDefinition {
   readonly name: string;
-  /** One line, for the list of commands. */
-  readonly summary: string;
+  /** One line, for a subcommand. Those of the commands themselves are in command-list.ts. */
+  readonly summary?: string;
   readonly description: string;
   readonly arguments?: readonly Argument[];
   readonly options: readonly Option[];
@@ -20,7 +20,7 @@ export function examplesHelp(examples: readonly Example[]): string {
 /** A command with its help. The caller adds the action. */
 export function defineCommand(definition: CommandDefinition): Command {
   const command = new Command(definition.name)
-    .summary(definition.summary)
+    .summary(definition.summary ?? '')
     .description(definition.description)
     .helpOption('-h, --help', 'print this help')
     .addHelpText('after', examplesHelp(definition.examples));

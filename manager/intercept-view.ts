@@ -1,8 +1,11 @@
 // An intercept as its client and its agents see it.
+import { MiB } from '../src/bytes/units.js';
 import type { InterceptInfo } from '../src/rpc/messages.js';
 import { protocolNamed } from '../src/session/names.js';
 import type { AgentRecord, InterceptRecord, Registry } from './registry.js';
 import { agentsOf } from './workloads.js';
+
+const MAX_SNAPSHOT_VARIABLE_BYTES = 3 * MiB;
 
 /** Whether the agent stands in front of the intercept's port. */
 export function serves({ agent }: AgentRecord, { spec }: InterceptRecord): boolean {
@@ -43,4 +46,13 @@ export function viewForClient(intercept: InterceptRecord, registry: Registry): I
 /** WAITING until this very agent has reviewed it, so that a replica that comes later reviews it too. */
 export function viewForAgent(intercept: InterceptRecord, agent: AgentRecord): InterceptInfo {
   return { ...viewThrough(intercept, [agent]), environment: {} };
+}
+
+/** Leaves out the variables that would make a snapshot too large for its client to read. */
+export function withinOneMessage(views: InterceptInfo[]): InterceptInfo[] {
+  let bytes = 0;
+  return views.map((view) => {
+    bytes += Buffer.byteLength(JSON.stringify(view.environment));
+    return bytes <= MAX_SNAPSHOT_VARIABLE_BYTES ? view : { ...view, environment: {} };
+  });
 }

@@ -6,7 +6,7 @@ import type { InterceptInfo, InterceptSpec } from '../src/rpc/messages.js';
 import { label } from '../src/session/names.js';
 import { onAbort } from '../src/time/abort.js';
 import { claimOf, completeSpec, describePort } from './intercept-spec.js';
-import { serves, viewForAgent, viewForClient } from './intercept-view.js';
+import { serves, viewForAgent, viewForClient, withinOneMessage } from './intercept-view.js';
 import { KickMemory } from './kick-memory.js';
 import type { LiveSession } from './live-session.js';
 import type { InterceptRecord, Registry, Review, SessionRecord } from './registry.js';
@@ -77,7 +77,9 @@ export class Intercepts {
     const all = [...this.registry.intercepts()];
     return isAgent(viewer)
       ? all.filter((intercept) => serves(viewer, intercept)).map((intercept) => viewForAgent(intercept, viewer))
-      : all.filter(({ sessionId }) => sessionId === viewer.id).map((own) => viewForClient(own, this.registry));
+      : withinOneMessage(
+          all.filter(({ sessionId }) => sessionId === viewer.id).map((own) => viewForClient(own, this.registry)),
+        );
   }
 
   #auditEnd(intercept: InterceptRecord, reason: string): void {

@@ -53,7 +53,6 @@ interface Flags
 export function agentCommand(): Command {
   return defineCommand({
     name: 'agent',
-    summary: 'run the sidecar in front of an app',
     description:
       'Run the sidecar of a workload. Callers dial its LISTEN ports, and it passes them to the app on loopback, ' +
       'or to the client that intercepts. It serves the app with or without a manager.',

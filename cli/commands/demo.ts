@@ -15,7 +15,6 @@ interface Flags extends OutputFlags {
 export function demoCommand(): Command {
   return defineCommand({
     name: 'demo',
-    summary: 'see it work on this machine, with no cluster',
     description:
       'Start a manager, an agent, an app and a laptop server on loopback, and check an intercept, a forward, ' +
       'the expiry of a UDP flow and the byte counters. On a terminal it then stays up for you to try.',

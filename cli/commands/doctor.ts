@@ -24,7 +24,6 @@ function hostName(text: string): string {
 export function doctorCommand(): Command {
   return defineCommand({
     name: 'doctor',
-    summary: 'find out why it does not work, and what to do',
     description:
       'Check the manager, TLS, the token, the round trip, DNS and capture, and say what to do about each failure. ' +
       'The exit code is 1 if a check failed.',

@@ -16,7 +16,6 @@ interface Flags extends ClientFlags {
 export function forwardCommand(): Command {
   return defineCommand({
     name: 'forward',
-    summary: 'reach a service in the cluster on a local port',
     description:
       'Listen on LOCAL, and carry each connection to HOST:PORT in the cluster, where HOST is resolved. ' +
       'BIND is 127.0.0.1 unless given, and LOCAL 0 takes a free port.',

@@ -29,7 +29,6 @@ interface Flags extends ClientFlags, EnvFileFlags, RouteFlags, CaptureFlags {
 export function interceptCommand(): Command {
   return defineCommand({
     name: 'intercept',
-    summary: "answer a workload's callers from a local port",
     description:
       "Send what arrives for a workload's APP port to port LOCAL on this machine, from every replica, until Ctrl-C. " +
       'APP may be left out when the workload has one port. ' +

@@ -7,7 +7,6 @@ import { Output } from '../output/output.js';
 export function kickCommand(): Command {
   return defineCommand({
     name: 'kick',
-    summary: 'end a session or an intercept',
     description:
       'End a session or an intercept. The app has its traffic back at once, and the client says so and exits.',
     arguments: [

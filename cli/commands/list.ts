@@ -19,7 +19,6 @@ type Flags = ManagerFlags & NamespaceFlags & OutputFlags;
 export function listCommand(): Command {
   return defineCommand({
     name: 'list',
-    summary: 'list the workloads that can be intercepted',
     description: 'List the workloads that have an agent, with their app ports and who intercepts them.',
     options: [...managerOptions(), namespaceOption('only this namespace (default: all)'), ...outputOptions()],
     examples: [

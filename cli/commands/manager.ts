@@ -29,7 +29,6 @@ interface Flags extends ServiceFlags, ListenerFlags, TokenFileFlags, ManagerLimi
 export function managerCommand(): Command {
   return defineCommand({
     name: 'manager',
-    summary: 'run the manager that clients and agents dial',
     description: 'Run the manager: it keeps sessions and intercepts, dials for clients, and joins their tunnels.',
     options: [
       listOption('-l, --listen <address>', `[LINK://]HOST:PORT to listen on (default: ${DEFAULT_MANAGER})`, nonEmpty),

@@ -21,7 +21,6 @@ const parseListen = (text: string): Address => checkProxyAddress(parseListenAddr
 export function proxyCommand(): Command {
   return defineCommand({
     name: 'proxy',
-    summary: 'reach every service in the cluster through a SOCKS5 and HTTP proxy',
     description:
       "Serve SOCKS5 and HTTP proxying on one loopback port. The cluster's names and addresses go through the " +
       'tunnel, and all else is dialed from this machine.',

@@ -17,7 +17,6 @@ type Flags = ClientFlags & RouteFlags & CaptureFlags;
 export function runCommand(): Command {
   return defineCommand({
     name: 'run',
-    summary: "run a program with the cluster's names and addresses",
     description:
       'Run a program as if it were inside the cluster, and exit with its code. On Linux all its TCP, UDP and DNS are ' +
       'captured, with no root. Elsewhere it gets the proxy variables.',

@@ -17,7 +17,6 @@ import { formatAge, formatBytes, withProtocol } from '../output/text.js';
 export function statusCommand(): Command {
   return defineCommand({
     name: 'status',
-    summary: "show the manager's sessions and intercepts",
     description: 'Show who is connected to the manager, what they intercept, and the bytes that they have moved.',
     options: [...managerOptions(), ...outputOptions()],
     examples: [

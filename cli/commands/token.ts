@@ -32,7 +32,6 @@ const commonOptions = (): Option[] => [
 export function tokenCommand(): Command {
   return defineCommand({
     name: 'token',
-    summary: 'create, list and revoke tokens',
     description: "Keep the manager's token file. A running manager follows each change.",
     options: [],
     examples: [

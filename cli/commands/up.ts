@@ -29,7 +29,6 @@ interface Opened {
 export function upCommand(): Command {
   return defineCommand({
     name: 'up',
-    summary: 'start all that a towline.yaml lists',
     description:
       'Start the forwards, intercepts, proxy, name server and command of a towline.yaml on one session, ' +
       'until Ctrl-C or the end of the command. Flags beat variables, which beat the file.',

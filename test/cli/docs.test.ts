@@ -32,25 +32,28 @@ test.each(['README.md', 'docs/cli.md'])('the examples in %s run', { timeout: 90_
   }
 });
 
-describe.each(dryProgram().commands.map((command) => [command.name(), command]))('towline %s', (name, command) => {
-  const manual = readdirSync(new URL('docs', ROOT))
-    .map((page) => read(`docs/${page}`))
-    .join('');
+describe.each((await dryProgram()).commands.map((command) => [command.name(), command]))(
+  'towline %s',
+  (name, command) => {
+    const manual = readdirSync(new URL('docs', ROOT))
+      .map((page) => read(`docs/${page}`))
+      .join('');
 
-  test('is in the reference, and every flag of its help is in the manual', () => {
-    expect(read('docs/cli.md')).toContain(`
+    test('is in the reference, and every flag of its help is in the manual', () => {
+      expect(read('docs/cli.md')).toContain(`
 ## ${name}
 `);
-    const flags = [command, ...command.commands].flatMap(({ options }) => options.map((option) => option.long));
-    expect([...new Set(manual.match(/--[a-z-]+/g))]).toEqual(expect.arrayContaining(flags));
-  });
+      const flags = [command, ...command.commands].flatMap(({ options }) => options.map((option) => option.long));
+      expect([...new Set(manual.match(/--[a-z-]+/g))]).toEqual(expect.arrayContaining(flags));
+    });
 
-  test('has examples in its help, and they parse', async () => {
-    const examples = commandLines(helpOf(command).split('Examples:')[1]);
-    expect(examples).not.toEqual([]);
-    for (const args of examples) await dryProgram().parseAsync(args, { from: 'user' });
-  });
-});
+    test('has examples in its help, and they parse', async () => {
+      const examples = commandLines(helpOf(command).split('Examples:')[1]);
+      expect(examples).not.toEqual([]);
+      for (const args of examples) await (await dryProgram()).parseAsync(args, { from: 'user' });
+    });
+  },
+);
 
 test('the README lists every page of docs/', () => {
   const pages = readdirSync(new URL('docs', ROOT)).filter((file) => file.endsWith('.md'));

@@ -28,7 +28,7 @@ describe('a bad flag names its cure', () => {
     ['manager --admin 70000', '--admin: "70000" is not a port'],
     ['demo --once --stay', "'--once' cannot be used with option '--stay'"],
   ])('towline %s', async (line, message) => {
-    await expect(dryProgram().parseAsync(line.split(' '), { from: 'user' })).rejects.toMatchObject({
+    await expect((await dryProgram()).parseAsync(line.split(' '), { from: 'user' })).rejects.toMatchObject({
       code: 'invalid',
       message: expect.stringContaining(message),
     });

@@ -2,8 +2,8 @@ import { expect } from 'vitest';
 import { createProgram } from '../../cli/program.js';
 
 /** The real program with its actions left out, for what only needs the flags read. */
-export function dryProgram() {
-  const program = createProgram();
+export async function dryProgram() {
+  const program = await createProgram(() => true);
   for (const command of program.commands) for (const each of [command, ...command.commands]) each.action(() => {});
   return program;
 }
