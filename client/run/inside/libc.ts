@@ -1,6 +1,6 @@
 // The system calls that Node lacks. Only the helper loads this.
 import { closeSync } from 'node:fs';
-import { endianness } from 'node:os';
+import { constants, endianness } from 'node:os';
 import { getSystemErrorName } from 'node:util';
 import koffi from 'koffi';
 import { TowlineError } from '../../../src/errors/towline-error.js';
@@ -54,11 +54,9 @@ const poll = libc.func('int poll(void *, unsigned long, int)');
 /** `process.exit` would wait for the thread that is in `whenReadable`. */
 export const exitNow = declare('void _exit(int)');
 
-const lastError = (): string => getSystemErrorName(-koffi.errno());
-
 function call(name: keyof typeof calls, ...values: unknown[]): number {
   const result = calls[name](...values);
-  if (result < 0) throw new TowlineError('unsupported', `${name} failed with ${lastError()}`);
+  if (result < 0) throw new TowlineError('unsupported', `${name} failed with ${getSystemErrorName(-koffi.errno())}`);
   return result;
 }
 
@@ -101,7 +99,7 @@ export function bindFreePort(descriptor: number, host: string): number {
 /** Starts a connection, or says how far it has come. */
 export function connect(descriptor: number, target: Address): 'connected' | 'pending' | 'failed' {
   if (calls.connect(descriptor, toSockaddr(target), SOCKADDR_BYTES) === 0) return 'connected';
-  return ['EINPROGRESS', 'EALREADY'].includes(lastError()) ? 'pending' : 'failed';
+  return [constants.errno.EINPROGRESS, constants.errno.EALREADY].includes(koffi.errno()) ? 'pending' : 'failed';
 }
 
 const received = { data: Buffer.alloc(65_536), name: Buffer.alloc(SOCKADDR_BYTES), control: Buffer.alloc(64) };
@@ -128,7 +126,7 @@ export function whenReadable(descriptor: number): Promise<void> {
   const request = Buffer.alloc(8);
   request[`writeInt32${endianness()}`](descriptor);
   request[`writeInt16${endianness()}`](POLLIN, 4);
-  return new Promise((resolve) => poll.async(request, 1, -1, () => resolve()));
+  return new Promise((resolve) => void poll.async(request, 1, -1, () => resolve()));
 }
 
 export function mount(source: string, target: string, type: string | null, flags: number): void {
