@@ -54,6 +54,12 @@ describe('one command that serves an intercept on 127.0.0.1', () => {
     expect(await inside('sh', '-c', script)).toBe(`${UID} ${UID} ${lab.folder} orders CapEff: 0000000000000000`);
   });
 
+  test("cannot ask the laptop's nscd, and leaves the laptop's resolv.conf alone", async () => {
+    expect(await fromLaptop('ls', '/var/run/nscd')).toBe('socket');
+    expect(await inside('ls', '/var/run/nscd')).toBe('');
+    expect(await fromLaptop('cat', '/etc/resolv.conf')).toBe('nameserver 127.0.0.1');
+  });
+
   test.each([
     ['curl', [...CURL, 'http://stock:8080'], 'stock-app'],
     ['curl, by a namespaced name', [...CURL, 'http://stock.default:8080'], 'stock-app'],
@@ -129,6 +135,23 @@ test.runIf(HAS_IPV6)('a server on ::1 that speaks first and closes is heard whol
   await eventually(() => fromLaptop(...listen(3002, '::1'))).toBe('hello');
   towline.child.kill('SIGTERM');
   expect(await towline.closed).toMatchObject({ code: 143 });
+});
+
+test("a port that is taken on the laptop is named, and the intercept still gets the command's", async () => {
+  await startServer(lab, 'laptop', 'other', '127.0.0.1', 3003);
+  const server = ['node', 'server.mjs', 'mine', '0.0.0.0', '3003'];
+  const towline = onLaptop(...TOWLINE, 'intercept', 'orders', '--port', '3003:9000', '--', ...server);
+  await towline.says(/cannot reach the command's port 3003/);
+  expect(await fromStock(...CURL, 'http://10.77.0.11:8080')).toBe('mine');
+  towline.child.kill('SIGTERM');
+  await towline.closed;
+});
+
+test.runIf(HAS_IPV6)('global IPv6 addresses have a route only if the laptop has one of its own', async () => {
+  expect(printed(await run(...probe('tcp', '2001:db8::2', 80)).closed)).toBe('ENETUNREACH');
+  lab.ip('laptop', 'address add 2001:db8::2/64 dev eth0 nodad');
+  await startServer(lab, 'laptop', 'global', '2001:db8::2', 80);
+  expect(printed(await run(...CURL, 'http://[2001:db8::2]').closed)).toBe('global');
 });
 
 test('the command has the terminal, and gets each Ctrl-C once', async () => {

@@ -10,6 +10,8 @@ export const TOWLINE = ['node', 'dist/cli/main.js'];
 export const HAS_IPV6 = existsSync('/proc/net/if_inet6');
 
 const PODS = { orders: 11, stock: 12, infra: 53 };
+/** A stand-in for nscd's socket. */
+const NSCD = 'mount -n -t tmpfs tmpfs /run && mkdir /run/nscd && touch /run/nscd/socket';
 const DOMAIN = 'default.svc.cluster.local';
 
 function wire(lab: Lab) {
@@ -98,7 +100,7 @@ export async function buildCluster(lab: Lab) {
   });
   await Promise.all(agents);
 
-  const withEtc = ['sh', '-c', 'mount --bind etc /etc && exec "$@"', 'sh'];
+  const withEtc = ['sh', '-c', `mount --bind etc /etc && ${NSCD} && exec "$@"`, 'sh'];
   const asUser = [
     'setpriv',
     `--reuid=${UID}`,
@@ -113,6 +115,6 @@ export async function buildCluster(lab: Lab) {
     TOWLINE_MANAGER: `grpcs://${MANAGER_IP}:8081${pin}`,
     TOWLINE_TOKEN: clientToken,
   };
-  // `ip netns exec` has made a mount namespace, so this /etc is the one command's alone.
+  // `ip netns exec` has made a mount namespace, so these mounts are the one command's alone.
   return (...command) => lab.start('laptop', [...withEtc, ...asUser, ...command], env);
 }
