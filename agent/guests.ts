@@ -9,7 +9,7 @@ import { childScope } from '../src/time/scope.js';
 import type { StreamInfo } from '../src/tunnel/handshake.js';
 import { streamMetrics } from '../src/tunnel/probe.js';
 import type { Stream } from '../src/tunnel/stream.js';
-import type { ClientTunnel } from './handoff.js';
+import type { ClientTunnel } from './routes.js';
 
 const REPORT_EVERY_MS = 1000;
 

@@ -3,30 +3,13 @@ import type { Wire } from '../src/bytes/wire.js';
 import { toTowlineError, type TowlineError } from '../src/errors/towline-error.js';
 import type { Address, Protocol } from '../src/net/address.js';
 import { listenerTtlOf, type TtlOptions } from '../src/session/ttl.js';
-import { ConnEndpoint, type ConnEndpointOptions } from '../src/tunnel/conn-endpoint.js';
+import { ConnEndpoint } from '../src/tunnel/conn-endpoint.js';
 import { ConnID } from '../src/tunnel/conn-id.js';
-import type { Stream } from '../src/tunnel/stream.js';
 import type { Caller } from './caller.js';
+import type { Route } from './routes.js';
 
 /** A UDP dial always succeeds. A closed port shows a round trip later, as a Disconnect after the first datagram. */
 const UDP_TRIAL_MS = 1000;
-
-/** A stream to a client, and the probes that count on it where the manager does not. */
-export interface ClientTunnel extends Pick<ConnEndpointOptions, 'sent' | 'received'> {
-  readonly stream: Stream;
-}
-
-/** An intercept that this agent follows. */
-export interface Route {
-  readonly id: string;
-  readonly client: string;
-  /** The address on the client's machine. */
-  readonly target: Address;
-  /** Whether the app answers when nothing listens there. */
-  readonly fallback: boolean;
-  /** Opens a tunnel, and keeps it for as long as `use` runs. */
-  withTunnel(id: ConnID, use: (tunnel: ClientTunnel) => Promise<void>): Promise<void>;
-}
 
 export interface Handback {
   /** The caller's connection from its first byte. */
@@ -36,12 +19,13 @@ export interface Handback {
 
 /** Gives a caller to the client that intercepts it. If the client never takes it, the result is for the app. */
 export async function handOff(
-  caller: Caller,
+  wire: Wire,
+  caller: Pick<Caller, 'awaitOwner' | 'placed'>,
   { protocol, from }: { protocol: Protocol; from: Address },
   route: Route,
   options: TtlOptions,
 ): Promise<Handback | undefined> {
-  const onTrial = new RewindableWire(caller);
+  const onTrial = new RewindableWire(wire);
   const id = ConnID.of(protocol, from, route.target);
   let reason: TowlineError | undefined;
   let udpTrial: NodeJS.Timeout | undefined;

@@ -21,8 +21,15 @@ export interface AgentPort {
 
 export type AgentEvent =
   | SessionEvent
-  | { readonly event: 'intercepted'; readonly protocol: Protocol; readonly appPort: number; readonly client: string }
-  | { readonly event: 'released'; readonly protocol: Protocol; readonly appPort: number };
+  | {
+      readonly event: 'intercepted' | 'released';
+      readonly protocol: Protocol;
+      readonly appPort: number;
+      readonly client: string;
+      /** In words. Absent for a whole port. */
+      readonly filter?: string;
+      readonly mirror?: boolean;
+    };
 
 export interface AgentOptions
   extends ManagerAccess, ApiOptions, EnvironmentOptions, TtlOptions, LimitOptions, DialRuleOptions, ResolverOptions {

@@ -1,5 +1,6 @@
 import type { Wire } from '../src/bytes/wire.js';
 import { TowlineError } from '../src/errors/towline-error.js';
+import { describeFilter } from '../src/filter/filter.js';
 import { flowLimitsOf } from '../src/limits/options.js';
 import type { Logger } from '../src/log/logger.js';
 import type { Address, Protocol } from '../src/net/address.js';
@@ -8,10 +9,18 @@ import type { OpenWork } from '../src/session/open-work.js';
 import { udpTtlOf } from '../src/session/ttl.js';
 import { App } from './app.js';
 import { Caller } from './caller.js';
-import { handOff, type Route } from './handoff.js';
+import { handOff } from './handoff.js';
+import type { HttpRouter } from './http/index.js';
+import { Leftovers } from './leftovers.js';
+import { Copy, withCopies } from './mirror.js';
 import type { AgentOptions, AgentPort } from './options.js';
+import { arrangeRoutes, type PortRoutes, type Route } from './routes.js';
 
-const SWEEP_EVERY_MS = 50;
+/** The router follows the routes by itself, request by request. */
+const BY_REQUEST = Symbol('by request');
+
+/** The routes that a caller came in under. */
+type Placement = Pick<PortRoutes, 'whole' | 'mirrors'> & { readonly needsHttp: boolean | typeof BY_REQUEST };
 
 export interface PortContext extends AgentOptions {
   readonly logger: Logger;
@@ -23,13 +32,11 @@ export class ServedPort {
   readonly protocol: Protocol;
   readonly appPort: number;
   readonly #app: App;
-  /** Each caller, and the intercept that it came in under. */
-  readonly #callers = new Map<Caller, string | undefined>();
-  /** The callers of earlier owners. */
-  #leftovers = new Set<Caller>();
+  readonly #callers = new Map<Caller, Placement>();
+  readonly #leftovers = new Leftovers();
   #listener: WireListener | undefined;
-  #route: Route | undefined;
-  #sweeper: NodeJS.Timeout | undefined;
+  #routes = arrangeRoutes([]);
+  #http: HttpRouter | undefined;
 
   private constructor(
     port: AgentPort,
@@ -44,79 +51,95 @@ export class ServedPort {
   static async listen(port: AgentPort, context: PortContext): Promise<ServedPort> {
     const served = new ServedPort(port, context, port.listen);
     served.#listener = await listenForWires(port.protocol, port.listen, flowLimitsOf(context), (wire, from) =>
-      served.#accept(wire, from),
+      context.connections.track(served.#serve(wire, from)),
     );
     served.address = served.#listener.address;
     return served;
   }
 
-  setRoute(route: Route | undefined): void {
-    const changed = route?.id !== this.#route?.id;
-    this.#route = route;
-    if (!changed) return;
-    const { protocol, appPort } = this;
-    const port = { protocol, appPort };
-    this.context.onEvent?.(
-      route ? { event: 'intercepted', ...port, client: route.client } : { event: 'released', ...port },
-    );
-    this.#listener?.startAfresh();
-    this.#dismissOnceQuiet([...this.#callers].filter(([, owner]) => owner !== route?.id).map(([caller]) => caller));
+  /** The HTTP router is loaded with the first filter. */
+  async prepareFor(routes: readonly Route[]): Promise<void> {
+    if (this.#http || !routes.some(({ filter }) => filter)) return;
+    const { createHttpRouter } = await import('./http/index.js');
+    this.#http ??= createHttpRouter({ ...this.context, appPort: this.appPort, routes: () => this.#routes });
+  }
+
+  setRoutes(all: readonly Route[]): void {
+    const before = this.#routes;
+    const added = all.filter((route) => !before.all.includes(route));
+    const removed = before.all.filter((route) => !all.includes(route));
+    if (added.length + removed.length === 0) return;
+    const routes = (this.#routes = arrangeRoutes(all));
+    for (const route of removed) this.#report('released', route);
+    for (const route of added) this.#report('intercepted', route);
+    if (before.needsHttp && !routes.needsHttp) this.#http?.closeWhenIdle();
+    if (isOutdated(before, routes)) this.#listener?.startAfresh();
+    if (!this.#listener) return;
+    const outdated = [...this.#callers].filter(([, placement]) => isOutdated(placement, routes));
+    for (const [caller, placement] of this.#callers) if (!isOutdated(placement, routes)) this.#leftovers.delete(caller);
+    this.#leftovers.add(outdated.map(([caller]) => caller));
   }
 
   /** Takes no more callers, and closes those that there are once they are quiet. */
   stopListening(): void {
     // A UDP flow has no end to wait for.
     if (this.protocol === 'udp') this.resetCallers();
-    else this.#dismissOnceQuiet([...this.#callers.keys()]);
+    this.#leftovers.add(
+      [...this.#callers].filter(([, { needsHttp }]) => needsHttp !== BY_REQUEST).map(([caller]) => caller),
+    );
+    this.#http?.closeWhenIdle();
     this.#listener?.close();
     this.#listener = undefined;
   }
 
   resetCallers(): void {
-    clearInterval(this.#sweeper);
+    this.#leftovers.clear();
     for (const caller of this.#callers.keys()) caller.reset(new TowlineError('aborted', 'the agent has stopped'));
   }
 
-  #accept(wire: Wire, from: Address): void {
-    const caller = new Caller(wire, this.protocol === 'tcp');
-    this.#callers.set(caller, this.#route?.id);
-    this.context.connections.track(this.#serve(caller, from));
+  #report(event: 'intercepted' | 'released', { client, filter, mirror }: Route): void {
+    const kind = { ...(filter && { filter: describeFilter(filter) }), ...(mirror && { mirror }) };
+    this.context.onEvent?.({ event, protocol: this.protocol, appPort: this.appPort, client, ...kind });
   }
 
-  async #serve(caller: Caller, from: Address): Promise<void> {
-    const { protocol, appPort, context } = this;
+  async #serve(wire: Wire, from: Address): Promise<void> {
+    const { protocol, context } = this;
+    const { mirrors, needsHttp } = this.#routes;
+    const caller = new Caller(wire, protocol === 'tcp');
     const stopExpiry = protocol === 'udp' ? expireWhenIdle(caller, udpTtlOf(context)) : undefined;
-    const handback = this.#route ? await handOff(caller, { protocol, from }, this.#route, context) : { caller };
-    if (handback) {
-      if ('reason' in handback) this.#noteHandback(caller, handback.reason);
-      const error = await this.#app.serve(handback.caller);
-      if (error) context.logger.debug({ appPort, reason: error.message }, 'a connection to the app failed');
+    const copies = mirrors.map((route) => new Copy(route, { protocol, from }, context));
+    let unrouted: Wire | undefined = copies.length > 0 ? withCopies(caller, copies) : caller;
+    if (needsHttp && this.#http) {
+      this.#callers.set(caller, { whole: undefined, mirrors, needsHttp: BY_REQUEST });
+      unrouted = await this.#http.serve(unrouted, from);
     }
+    if (unrouted) await this.#serveWhole(unrouted, caller, from, { whole: this.#routes.whole, mirrors, needsHttp });
     stopExpiry?.();
     this.#callers.delete(caller);
     this.#leftovers.delete(caller);
   }
 
-  /** It is the app's caller now, and must not be closed when the intercept ends. */
-  #noteHandback(caller: Caller, reason: TowlineError): void {
-    this.context.logger.debug({ appPort: this.appPort, reason: reason.message }, 'left to the app');
-    if (!this.#listener) return;
-    this.#callers.set(caller, undefined);
-    this.#leftovers.delete(caller);
+  async #serveWhole(wire: Wire, caller: Caller, from: Address, placement: Placement): Promise<void> {
+    const { protocol, appPort, context } = this;
+    this.#callers.set(caller, placement);
+    if (placement.whole) {
+      const handback = await handOff(wire, caller, { protocol, from }, placement.whole, context);
+      if (!handback) return;
+      context.logger.debug({ appPort, reason: handback.reason.message }, 'left to the app');
+      wire = handback.caller;
+      // It is the app's caller now, and must not be closed because the intercept has ended.
+      this.#callers.set(caller, { ...placement, whole: undefined });
+      if (this.#listener) this.#leftovers.delete(caller);
+    }
+    const error = await this.#app.serve(wire);
+    if (error) context.logger.debug({ appPort, reason: error.message }, 'a connection to the app failed');
   }
+}
 
-  #dismissOnceQuiet(callers: Caller[]): void {
-    const changedAt = performance.now();
-    const sweep = (): void => {
-      if (this.#leftovers.size === 0) clearInterval(this.#sweeper);
-      const now = performance.now();
-      for (const caller of this.#leftovers) caller.dismissIfQuiet(changedAt, now);
-    };
-    this.#leftovers = new Set(callers);
-    clearInterval(this.#sweeper);
-    this.#sweeper = setInterval(sweep, SWEEP_EVERY_MS);
-    sweep();
-  }
+/** Whether a new caller would be treated differently, in a way that someone waits for. */
+function isOutdated({ whole, mirrors, needsHttp }: Placement, now: PortRoutes): boolean {
+  if (needsHttp === BY_REQUEST) return false;
+  return whole !== now.whole || (now.needsHttp && !needsHttp) || now.mirrors.some((route) => !mirrors.includes(route));
 }
 
 /** Returns the function that calls it off. */

@@ -79,6 +79,7 @@ class ConnectedClient implements Client {
       tls: options.tls,
       logger,
       isFinal,
+      onDropped: ({ workload, count }) => options.onEvent?.({ event: 'copies-dropped', workload, count }),
       onKicked: (name, reason) => this.#intercepts.forEach((intercept) => intercept.kicked(name, reason)),
       // Until the first session, `connect` itself tells what is wrong.
       onEvent: (event) => (hasConnected ||= event.event === 'connected') && options.onEvent?.(event),

@@ -1,4 +1,5 @@
 import { toTowlineError, TowlineError } from '../src/errors/towline-error.js';
+import { canonicalFilter, type Filter } from '../src/filter/filter.js';
 import { parsePort, type Protocol } from '../src/net/address.js';
 import type { InterceptInfo } from '../src/rpc/messages.js';
 import { ManagerService } from '../src/rpc/services.js';
@@ -25,6 +26,10 @@ export interface InterceptOptions {
   readonly ports: readonly { readonly protocol?: Protocol; readonly localPort: number; readonly appPort?: number }[];
   /** Let the app answer when nothing listens on the local port. By default the caller gets a reset. */
   readonly fallback?: boolean;
+  /** Take only these HTTP requests, and leave the rest to the app and to others. */
+  readonly filter?: Filter;
+  /** Take a copy, while the app answers. */
+  readonly mirror?: boolean;
 }
 
 export interface InterceptedPort {
@@ -70,6 +75,7 @@ export class HeldIntercept implements Intercept {
     private readonly options: InterceptOptions,
   ) {
     if (options.ports.length === 0) throw new TowlineError('invalid', 'an intercept needs a port; give --port LOCAL');
+    canonicalFilter(options.filter);
     this.workload = options.workload;
     this.#claims = options.ports.map(({ protocol = 'tcp', localPort, appPort = 0 }) => ({
       name: `intercept-${++claimCount}`,
@@ -96,7 +102,11 @@ export class HeldIntercept implements Intercept {
     await waitForWorkload(this.context, this.workload);
     await this.context.direct?.use(this.workload);
     for (const { protocol, localPort: port } of this.ports) {
-      const outcome = this.options.fallback ? 'the app answered instead' : 'or add --fallback to let the app answer';
+      const outcome = this.options.mirror
+        ? 'the copy was dropped'
+        : this.options.fallback
+          ? 'the app answered instead'
+          : 'or add --fallback to let the app answer';
       const hint = `nothing listens on local port ${port}; start your server there (${outcome})`;
       onAbort(this.signal, this.context.localPorts.offer({ protocol, port, hint }));
     }
@@ -199,6 +209,8 @@ export class HeldIntercept implements Intercept {
       dialTimeout: toNanoseconds(DEFAULT_DIAL_TIMEOUT_MS),
       roundtripLatency: toNanoseconds(DEFAULT_ROUND_TRIP_LATENCY_MS),
       fallback: this.options.fallback,
+      filter: canonicalFilter(this.options.filter),
+      mirror: this.options.mirror,
     };
     // Set first, so that a `close` in the meantime removes it too.
     claim.heldIn = session;

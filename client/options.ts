@@ -39,6 +39,7 @@ export type ClientEvent =
       readonly code: ErrorCode;
       readonly reason: string;
     }
+  | { readonly event: 'copies-dropped'; readonly workload: string; readonly count: number }
   | { readonly event: 'flow-expired'; readonly flow: string }
   | { readonly event: 'replicas'; readonly workload: string; readonly replicas: readonly Replica[] }
   | { readonly event: 'intercept-waiting'; readonly workload: string; readonly reason: string };

@@ -46,6 +46,11 @@ export interface InterceptStatus {
   readonly protocol: Protocol;
   readonly appPort: number;
   readonly localPort: number;
+  /** In words. Absent for a whole port. */
+  readonly filter?: string;
+  readonly mirror: boolean;
+  /** For a mirror: the connections, requests or datagrams that it did not get whole. */
+  readonly droppedCopies?: number;
   readonly state: 'active' | 'waiting' | 'no-agent' | 'error';
   readonly replicas: readonly Replica[];
   readonly since: string;
@@ -93,6 +98,9 @@ function interceptStatus(intercept: StatusReply['intercepts'][number]): Intercep
       appPort,
       localPort,
     },
+    filter: intercept.filter || undefined,
+    mirror: intercept.mirror,
+    droppedCopies: intercept.mirror ? intercept.droppedCopies : undefined,
     state: STATES[intercept.disposition] ?? 'error',
     replicas: intercept.replicas.map(({ podName, active }) => ({ name: podName, active })),
     since: isoTime(intercept.sinceMs),

@@ -73,6 +73,10 @@ export class Attachment {
     return !this.call.signal.aborted && this.call.peer.pipe.lastHeardAt > askedAt;
   }
 
+  announceDropped(workload: string, count: number): void {
+    this.notices.push({ dropped: { workload, count } });
+  }
+
   announceKick(name: string, reason: string): void {
     this.notices.push({ kicked: { name, reason } });
   }

@@ -33,6 +33,10 @@ export function serveControl(server: RpcServer, state: ManagerState): void {
   server.unary(Service.DescribeCluster, ({ sessionId }, call) =>
     state.describeCluster(sessions.require(sessionId, call, 'client')),
   );
+  server.unary(Service.ReportDroppedCopies, ({ sessionId, interceptId, count }, call) => {
+    state.intercepts.noteDroppedCopies(sessions.require(sessionId, call, 'agent'), interceptId, count);
+    return {};
+  });
   server.unary(Service.FindWorkload, ({ sessionId, workload }, call) => {
     const { identity, record } = sessions.require(sessionId, call, 'client');
     requireAgents(state.registry, identity, record.namespace, workload);

@@ -1,8 +1,10 @@
 // Checks what a client asks for, and fills in what it left out.
 import { isIP } from 'node:net';
 import { TowlineError } from '../src/errors/towline-error.js';
+import { canonicalFilter, describeFilter } from '../src/filter/filter.js';
 import type { InterceptSpec } from '../src/rpc/messages.js';
 import { label, listNames, protocolNamed } from '../src/session/names.js';
+import { PRODUCT } from '../src/version.js';
 import type { LiveSession } from './live-session.js';
 import type { AgentRecord, Registry } from './registry.js';
 import { requireAgents } from './workloads.js';
@@ -37,8 +39,24 @@ export function completeSpec(spec: InterceptSpec | null, session: LiveSession, r
   if (!/^(tcp)?$/.test(spec.mechanism)) throw new TowlineError('unsupported', 'the only mechanism is "tcp"');
   const namespace = spec.namespace || client.namespace;
   const agents = requireAgents(registry, session.identity, namespace, spec.agent);
+  const filter = canonicalFilter(spec.filter) ?? null;
+  if (filter && protocolNamed(spec.protocol) === 'udp') {
+    throw new TowlineError(
+      'invalid',
+      'a filter chooses HTTP requests, and UDP has none; intercept that port by itself',
+    );
+  }
+  if (spec.mirror && spec.fallback)
+    throw new TowlineError('invalid', 'with --mirror the app always answers; leave out --fallback');
+  if ((filter || spec.mirror) && agents.some(({ product }) => product !== PRODUCT)) {
+    throw new TowlineError(
+      'unsupported',
+      `an agent of ${spec.agent} is not Towline's, and can only hand over a whole port`,
+    );
+  }
   return {
     ...spec,
+    filter,
     namespace,
     client: client.user && client.user !== client.name ? `${client.user} (${client.name})` : client.name,
     mechanism: 'tcp',
@@ -48,9 +66,16 @@ export function completeSpec(spec: InterceptSpec | null, session: LiveSession, r
   };
 }
 
-export function claimOf(spec: InterceptSpec): string {
-  return [spec.namespace, spec.agent, spec.protocol, spec.containerPort || spec.portIdentifier].join('/');
+export const portOf = (spec: InterceptSpec): string =>
+  [spec.namespace, spec.agent, spec.protocol, spec.containerPort || spec.portIdentifier].join('/');
+
+/** A whole port has one holder, and so has each filter on it. Every client may have a mirror of either. */
+export function claimOf(spec: InterceptSpec, sessionId: string): string {
+  const filter = spec.filter && { ...spec.filter, probes: undefined };
+  return JSON.stringify([portOf(spec), filter, spec.mirror && sessionId]);
 }
+
+export const filterInWords = ({ filter }: InterceptSpec): string => (filter ? describeFilter(filter) : '');
 
 /** Such as `port 8080 of orders`. */
 export function describePort(spec: InterceptSpec): string {

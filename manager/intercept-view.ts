@@ -2,6 +2,7 @@
 import { MiB } from '../src/bytes/units.js';
 import type { InterceptInfo } from '../src/rpc/messages.js';
 import { protocolNamed } from '../src/session/names.js';
+import { PRODUCT } from '../src/version.js';
 import type { AgentRecord, InterceptRecord, Registry } from './registry.js';
 import { agentsOf } from './workloads.js';
 
@@ -10,6 +11,8 @@ const MAX_SNAPSHOT_VARIABLE_BYTES = 3 * MiB;
 /** Whether the agent stands in front of the intercept's port. */
 export function serves({ agent }: AgentRecord, { spec }: InterceptRecord): boolean {
   if (agent.name !== spec.agent || agent.namespace !== spec.namespace) return false;
+  // Telepresence's agent would not see the filter, and would hand over the whole port.
+  if ((spec.filter || spec.mirror) && agent.product !== PRODUCT) return false;
   const isThePort = ({ protocol, appPort }: { protocol: string; appPort: number }): boolean =>
     appPort === spec.containerPort && protocolNamed(protocol) === protocolNamed(spec.protocol);
   return agent.ports.length === 0 || agent.ports.some(isThePort);

@@ -1,11 +1,12 @@
 import { TowlineError } from '../src/errors/towline-error.js';
+import { compileFilter } from '../src/filter/matcher.js';
 import { requireRoom, type Limits } from '../src/limits/limits.js';
 import { audit } from '../src/log/audit.js';
 import type { Logger } from '../src/log/logger.js';
 import type { InterceptInfo, InterceptSpec } from '../src/rpc/messages.js';
 import { label } from '../src/session/names.js';
 import { onAbort } from '../src/time/abort.js';
-import { claimOf, completeSpec, describePort } from './intercept-spec.js';
+import { claimOf, completeSpec, describePort, filterInWords, portOf } from './intercept-spec.js';
 import { serves, viewForAgent, viewForClient, withinOneMessage } from './intercept-view.js';
 import { KickMemory } from './kick-memory.js';
 import type { LiveSession } from './live-session.js';
@@ -15,6 +16,8 @@ import { isAgent } from './workloads.js';
 
 /** Creates, reviews and removes intercepts. */
 export class Intercepts {
+  /** By the intercept's handle. */
+  readonly droppedCopies = new Map<string, number>();
   readonly kicks = new KickMemory();
   /** For each intercept whose end is yet to be logged, the function that stops watching its session. */
   readonly #unaudited = new Map<string, () => void>();
@@ -30,13 +33,16 @@ export class Intercepts {
     const kicked = this.kicks.recall(client.record, asked?.name);
     if (kicked) throw kicked;
     const spec = completeSpec(asked, client, this.registry);
+    if (spec.filter) await compileFilter(spec.filter);
+    const sharing = [...this.registry.intercepts()].filter((other) => portOf(other.spec) === portOf(spec));
+    requireRoom(this.limits, 'maxPortIntercepts', sharing.length);
     const held = [...this.registry.intercepts()].filter(({ sessionId }) => sessionId === client.id);
     requireRoom(this.limits, 'maxIntercepts', held.length);
     const intercept: InterceptRecord = {
       id: `${client.id}:${spec.name}`,
       handle: newHandle(),
       sessionId: client.id,
-      claim: claimOf(spec),
+      claim: claimOf(spec, client.id),
       spec,
       sinceMs: Date.now(),
       reviews: {},
@@ -72,6 +78,13 @@ export class Intercepts {
     await this.registry.review(id, record.id, { disposition, message: label(message), environment });
   }
 
+  noteDroppedCopies({ record }: LiveSession, id: string, count: number): void {
+    const intercept = this.registry.intercept(id);
+    if (!intercept?.spec.mirror || !isAgent(record) || !serves(record, intercept)) return;
+    this.droppedCopies.set(intercept.handle, (this.droppedCopies.get(intercept.handle) ?? 0) + count);
+    this.sessions.find(intercept.sessionId)?.attachment?.announceDropped(intercept.spec.agent, count);
+  }
+
   /** A client sees its own intercepts, and an agent those of its ports. */
   visibleTo(viewer: SessionRecord): InterceptInfo[] {
     const all = [...this.registry.intercepts()];
@@ -85,6 +98,7 @@ export class Intercepts {
   #auditEnd(intercept: InterceptRecord, reason: string): void {
     this.#unaudited.get(intercept.handle)?.();
     this.#unaudited.delete(intercept.handle);
+    this.droppedCopies.delete(intercept.handle);
     audit(this.logger, 'intercept-ended', { ...describeIntercept(intercept), reason });
   }
 
@@ -106,15 +120,24 @@ export class Intercepts {
 }
 
 function conflictWith(holder: InterceptRecord, asker: LiveSession): TowlineError {
-  const port = describePort(holder.spec);
+  const port = `${describePort(holder.spec)}${holder.spec.filter ? ` with the filter ${filterInWords(holder.spec)}` : ''}`;
   if (holder.sessionId === asker.id) return new TowlineError('conflict', `you already intercept ${port}; name it once`);
   return new TowlineError(
     'conflict',
-    `${port} is intercepted by ${holder.spec.client}; ask them to stop, or run \`towline kick ${holder.handle}\``,
+    `${port} is intercepted by ${holder.spec.client}; ${holder.spec.filter ? 'use another filter, ' : ''}ask them to stop, or run \`towline kick ${holder.handle}\``,
   );
 }
 
 function describeIntercept({ handle, spec }: InterceptRecord): object {
   const { client, namespace, agent: workload, protocol, containerPort: port } = spec;
-  return { intercept: handle, client, namespace, workload, protocol, port };
+  return {
+    intercept: handle,
+    client,
+    namespace,
+    workload,
+    protocol,
+    port,
+    filtered: spec.filter !== null,
+    mirror: spec.mirror,
+  };
 }

@@ -1,8 +1,9 @@
 import { inScope, type Identity } from '../src/auth/identity.js';
 import type { StatusReply } from '../src/rpc/messages.js';
 import { VERSION } from '../src/version.js';
+import { filterInWords } from './intercept-spec.js';
 import { viewForClient } from './intercept-view.js';
-import type { InterceptRecord, Registry, SessionRecord } from './registry.js';
+import type { InterceptRecord, SessionRecord } from './registry.js';
 import { roleOf, type Sessions } from './sessions.js';
 import type { ManagerState } from './state.js';
 
@@ -23,7 +24,10 @@ function sessionStatus(record: SessionRecord, sessions: Sessions): StatusReply['
   };
 }
 
-function interceptStatus(intercept: InterceptRecord, registry: Registry): StatusReply['intercepts'][number] {
+function interceptStatus(
+  intercept: InterceptRecord,
+  { registry, intercepts }: ManagerState,
+): StatusReply['intercepts'][number] {
   const { handle, sessionId, spec, sinceMs } = intercept;
   const { disposition, replicas } = viewForClient(intercept, registry);
   return {
@@ -35,11 +39,15 @@ function interceptStatus(intercept: InterceptRecord, registry: Registry): Status
     protocol: spec.protocol,
     port: spec.containerPort,
     localPort: spec.targetPort,
+    filter: filterInWords(spec),
+    mirror: spec.mirror,
+    droppedCopies: intercepts.droppedCopies.get(handle) ?? 0,
   };
 }
 
 /** What lies within the viewer's scopes. */
-export function statusOf({ registry, sessions, sinceMs }: ManagerState, viewer: Identity): StatusReply {
+export function statusOf(state: ManagerState, viewer: Identity): StatusReply {
+  const { registry, sessions, sinceMs } = state;
   return {
     version: VERSION,
     sinceMs,
@@ -48,6 +56,6 @@ export function statusOf({ registry, sessions, sinceMs }: ManagerState, viewer: 
       .map((record) => sessionStatus(record, sessions)),
     intercepts: [...registry.intercepts()]
       .filter(({ spec }) => inScope(viewer, spec.namespace, spec.agent))
-      .map((intercept) => interceptStatus(intercept, registry)),
+      .map((intercept) => interceptStatus(intercept, state)),
   };
 }

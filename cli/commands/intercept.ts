@@ -1,11 +1,13 @@
 import { Argument, Option, type Command } from 'commander';
 import type { Intercept } from '../../client/index.js';
 import { TowlineError } from '../../src/errors/towline-error.js';
+import { describeFilter } from '../../src/filter/filter.js';
 import type { Address } from '../../src/net/address.js';
 import { INTERCEPT_PORT_FORM, parseInterceptPortSpec, type InterceptPortSpec } from '../../src/spec/port-spec.js';
 import { defineCommand } from '../define-command.js';
 import { clientOptions, connectClient, type ClientFlags } from '../options/client.js';
 import { envFileOptions, takeEnvironment, type EnvFileFlags } from '../options/environment.js';
+import { filterOptions, filterSettings, type FilterFlags } from '../options/filter.js';
 import { routeOptions, type RouteFlags } from '../options/routes.js';
 import { listOption } from '../options/values.js';
 import { describeReplicas } from '../output/events.js';
@@ -21,7 +23,7 @@ import {
 } from '../run-command.js';
 import { serve } from '../serve.js';
 
-interface Flags extends ClientFlags, EnvFileFlags, RouteFlags, CaptureFlags {
+interface Flags extends ClientFlags, FilterFlags, EnvFileFlags, RouteFlags, CaptureFlags {
   readonly port: InterceptPortSpec[];
   readonly fallback?: boolean;
 }
@@ -40,6 +42,7 @@ export function interceptCommand(): Command {
     options: [
       listOption('-p, --port <spec>', INTERCEPT_PORT_FORM.syntax, parseInterceptPortSpec).makeOptionMandatory(),
       new Option('--fallback', 'let the app answer while nothing listens on the local port'),
+      ...filterOptions(),
       ...envFileOptions(),
       captureOption(),
       ...routeOptions(),
@@ -48,6 +51,8 @@ export function interceptCommand(): Command {
     examples: [
       ['towline intercept orders --port 3000', "answer the workload's only port from local port 3000"],
       ['towline intercept orders --port 3000 -- npm run dev', 'and run the server, as if inside the cluster'],
+      ['towline intercept orders --port 3000 --header x-dev=red', 'take only the requests with that header'],
+      ['towline intercept orders --port 3000 --mirror', 'take a copy, while the app answers'],
       ['towline intercept dns --port 5353:53 --port 5353:53/udp', 'choose the ports, one of them UDP'],
     ],
   }).action(run);
@@ -60,14 +65,26 @@ function run(workload: string, command: string[], flags: Flags): Promise<void> {
     throw new TowlineError('invalid', `too many arguments: "${command[0]}"; to run a command, put -- before it`);
   const output = hasCommand ? outputBesideCommand(flags) : new Output(flags);
   const { also, never, capture } = flags;
+  const { filter, mirror } = filterSettings(flags);
   return serve({
     output,
     graceMs: flags.grace,
     start: (signal) => connectClient(flags, output, signal),
     async ready(client) {
-      const intercept = await client.intercept({ workload, ports: flags.port, fallback: flags.fallback });
+      const intercept = await client.intercept({
+        workload,
+        ports: flags.port,
+        fallback: flags.fallback,
+        filter,
+        mirror,
+      });
       const environment = await takeEnvironment(intercept, flags, output);
-      announce(intercept, await serveNames(client, flags), output);
+      announce(
+        intercept,
+        { filter: filter && describeFilter(filter), mirror },
+        await serveNames(client, flags),
+        output,
+      );
       const lost = intercept.closed.then((reason) => {
         if (reason) throw reason;
       });
@@ -77,11 +94,21 @@ function run(workload: string, command: string[], flags: Flags): Promise<void> {
   });
 }
 
-function announce({ workload, ports, replicas }: Intercept, dns: Address | undefined, output: Output): void {
-  output.result({ event: 'ready', workload, ports, replicas, dns }, [
-    bold(`Intercepting ${workload} on ${describeReplicas(replicas)}`),
+function announce(
+  { workload, ports, replicas }: Intercept,
+  { filter, mirror }: { filter?: string; mirror?: boolean },
+  dns: Address | undefined,
+  output: Output,
+): void {
+  output.result({ event: 'ready', workload, ports, replicas, filter, mirror, dns }, [
+    bold(`${mirror ? 'Mirroring' : 'Intercepting'} ${workload} on ${describeReplicas(replicas)}`),
+    ...(filter ? [`  only requests that match ${filter}`] : []),
     ...ports.map((it) => `  the app's port ${withProtocol(it.appPort, it.protocol)} -> localhost:${it.localPort}`),
     ...dnsLines(dns),
-    dim(`Call ${workload} as usual, and this machine answers. Ctrl-C gives the traffic back to the app.`),
+    dim(
+      mirror
+        ? 'The app answers, and this machine gets a copy. Ctrl-C stops.'
+        : `Call ${workload} as usual, and this machine answers. Ctrl-C gives the traffic back to the app.`,
+    ),
   ]);
 }

@@ -8,7 +8,7 @@ import {
   type ManagerFlags,
   type OutputFlags,
 } from '../options/groups.js';
-import { describeReplicas } from '../output/events.js';
+import { describeReplicas, describeShare } from '../output/events.js';
 import { NO_WORKLOADS_HINT } from '../output/hints.js';
 import { Output, type Line } from '../output/output.js';
 import { table } from '../output/table.js';
@@ -62,6 +62,7 @@ function interceptLines({ intercepts }: Status): Line[] {
     WORKLOAD: ({ workload }) => workload,
     NAMESPACE: ({ namespace }) => namespace,
     'APP PORT': ({ appPort, protocol }) => withProtocol(appPort, protocol),
+    TAKES: describeShare,
     HOLDER: ({ holder }) => holder,
     'LOCAL PORT': ({ localPort }) => localPort,
     STATE: ({ state }) => state,

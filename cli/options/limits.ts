@@ -69,7 +69,7 @@ const serverOptions = (...names: LimitName[]): Option[] => [
   ),
 ];
 
-export const managerLimitOptions = (): Option[] => serverOptions('maxSessions', 'maxIntercepts');
+export const managerLimitOptions = (): Option[] => serverOptions('maxSessions', 'maxIntercepts', 'maxPortIntercepts');
 export const agentLimitOptions = (): Option[] => [
   ...serverOptions('maxUdpFlows'),
   valueOption(

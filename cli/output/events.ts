@@ -1,5 +1,5 @@
 import type { AgentEvent } from '../../agent/index.js';
-import type { ClientEvent } from '../../client/index.js';
+import type { ClientEvent, InterceptStatus } from '../../client/index.js';
 import type { Output } from './output.js';
 import { count, withProtocol } from './text.js';
 
@@ -8,10 +8,19 @@ type RoleEvent = AgentEvent | ClientEvent;
 /** A caller that retries in a loop must not fill the screen with one complaint. */
 const REPEAT_AFTER_MS = 5000;
 
+/** What an intercept takes of its port. */
+export function describeShare({ filter, mirror, droppedCopies }: Partial<InterceptStatus>): string {
+  return `${mirror ? 'a copy of ' : ''}${filter ?? 'all'}${droppedCopies ? ` (${droppedCopies} dropped)` : ''}`;
+}
+
 export function describeReplicas(replicas: readonly { readonly active: boolean }[]): string {
   const active = replicas.filter((replica) => replica.active).length;
   const all = count(replicas.length, 'replica');
   return active === replicas.length ? all : `${active} of ${all}`;
+}
+
+function shareOf({ appPort, protocol, filter, mirror }: Extract<RoleEvent, { appPort: number }>): string {
+  return `${mirror ? 'A copy of port' : 'Port'} ${withProtocol(appPort, protocol)}${filter ? ` (${filter})` : ''}`;
 }
 
 /** The line for a person, if the event deserves one. */
@@ -22,9 +31,11 @@ function describe(event: RoleEvent, wasAway: boolean): string | undefined {
     case 'reconnecting':
       return `No session with the manager since ${new Date(event.since).toLocaleTimeString()} (${event.reason}). Trying again.`;
     case 'intercepted':
-      return `Port ${withProtocol(event.appPort, event.protocol)} now goes to ${event.client}.`;
+      return `${shareOf(event)} now goes to ${event.client}.`;
     case 'released':
-      return `Port ${withProtocol(event.appPort, event.protocol)} goes to the app again.`;
+      return `${shareOf(event)} ${event.filter || event.mirror ? `no longer goes to ${event.client}` : 'goes to the app again'}.`;
+    case 'copies-dropped':
+      return `${event.workload}: the mirror missed ${event.count} ${event.count === 1 ? 'copy' : 'copies'}.`;
     case 'dial-failed':
       return `${withProtocol(event.target, event.protocol)}: ${event.reason}`;
     case 'replicas':

@@ -8,6 +8,7 @@ import { noteRefusal } from './refusals.js';
 export const LIMITS = {
   maxSessions: { default: 4096, flag: '--max-sessions', counts: 'sessions' },
   maxIntercepts: { default: 256, flag: '--max-intercepts', counts: 'intercepts in one session' },
+  maxPortIntercepts: { default: 128, flag: '--max-port-intercepts', counts: 'filters and mirrors on one port' },
   maxTunnels: { default: 65_536, flag: '--max-tunnels', counts: 'tunnels in one session' },
   maxPendingDials: { default: 16_384, flag: '--max-pending-dials', counts: 'dials that wait for one peer' },
   maxUdpFlows: { default: DEFAULT_MAX_UDP_FLOWS, flag: '--max-udp-flows', counts: 'UDP flows on one port' },

@@ -37,6 +37,7 @@ export interface KeeperOptions extends Omit<ConnectionOptions, 'signal'> {
   readonly work: (session: ManagerSession) => Promise<unknown>[];
   /** Whether trying again is pointless. */
   readonly isFinal?: (error: TowlineError) => boolean;
+  readonly onDropped?: (dropped: { readonly workload: string; readonly count: number }) => void;
   readonly onKicked?: (interceptName: string, reason: TowlineError) => void;
   readonly logger: Logger;
   readonly onEvent?: (event: SessionEvent) => void;
@@ -124,8 +125,9 @@ export class SessionKeeper {
       scope.abort(toTowlineError(cause));
       connection.destroy(toTowlineError(cause));
     };
-    const onNotice = ({ draining, kicked }: Notice): void => {
+    const onNotice = ({ draining, kicked, dropped }: Notice): void => {
       if (draining) scope.abort(new TowlineError('unavailable', 'the manager is stopping'));
+      if (dropped) this.options.onDropped?.(dropped);
       if (kicked) this.options.onKicked?.(kicked.name, new TowlineError('kicked', kicked.reason));
     };
     const attached = stayAttached(connection, sessionId, onNotice).catch(end);
