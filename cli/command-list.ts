@@ -29,6 +29,10 @@ export const COMMAND_GROUPS: Record<string, Record<string, ListedCommand>> = {
       summary: 'reach every service in the cluster through a SOCKS5 and HTTP proxy',
       load: async () => (await import('./commands/proxy.js')).proxyCommand(),
     },
+    expose: {
+      summary: "publish a local server under a host name, through the manager's gateway",
+      load: async () => (await import('./commands/expose.js')).exposeCommand(),
+    },
     up: {
       summary: 'start all that a towline.yaml lists',
       load: async () => (await import('./commands/up.js')).upCommand(),

@@ -18,8 +18,10 @@ import { PRODUCT, VERSION } from '../src/version.js';
 import type { ClientContext } from './context.js';
 import { DirectLinks } from './direct-links.js';
 import type { DnsOptions, DnsServer } from './dns.js';
+import { HeldExposure, type ExposeOptions, type Exposure } from './expose.js';
 import { startForward, type Forward, type ForwardOptions } from './forward.js';
 import { HeldIntercept, type Intercept, type InterceptOptions } from './held-intercept.js';
+import type { Held } from './held.js';
 import { LOCAL_HOST, LocalPorts } from './local-ports.js';
 import { openTunnel } from './open-tunnel.js';
 import { DEFAULT_WAIT_MS, type ClientOptions } from './options.js';
@@ -33,6 +35,8 @@ export interface Client {
   forward(options: ForwardOptions): Promise<Forward>;
   /** Resolves once every replica of the workload has the intercept. */
   intercept(options: InterceptOptions): Promise<Intercept>;
+  /** Publishes a local server under a host name. Resolves once the manager's gateway routes it here. */
+  expose(options: ExposeOptions): Promise<Exposure>;
   /** A SOCKS5 and HTTP proxy on one local port. */
   proxy(options: ProxyOptions): Promise<Proxy>;
   /** A name server on a local port. */
@@ -59,7 +63,7 @@ function defaultName(): string {
 class ConnectedClient implements Client {
   readonly closed: Promise<TowlineError | undefined>;
   readonly #context: ClientContext;
-  readonly #intercepts = new Set<HeldIntercept>();
+  readonly #held = new Set<Held>();
   readonly #closing = new AbortController();
   readonly #closed = new AbortController();
   #stopping: Promise<void> | undefined;
@@ -80,7 +84,7 @@ class ConnectedClient implements Client {
       logger,
       isFinal,
       onDropped: ({ workload, count }) => options.onEvent?.({ event: 'copies-dropped', workload, count }),
-      onKicked: (name, reason) => this.#intercepts.forEach((intercept) => intercept.kicked(name, reason)),
+      onKicked: (name, reason) => this.#held.forEach((held) => held.kicked(name, reason)),
       // Until the first session, `connect` itself tells what is wrong.
       onEvent: (event) => (hasConnected ||= event.event === 'connected') && options.onEvent?.(event),
       arrive: (connection, instance) =>
@@ -123,16 +127,11 @@ class ConnectedClient implements Client {
   }
 
   async intercept(options: InterceptOptions): Promise<Intercept> {
-    const intercept = new HeldIntercept(this.#context, options);
-    this.#intercepts.add(intercept);
-    onAbort(intercept.signal, () => this.#intercepts.delete(intercept));
-    try {
-      await intercept.start();
-    } catch (error) {
-      await intercept.close();
-      throw error;
-    }
-    return intercept;
+    return this.#start(new HeldIntercept(this.#context, options));
+  }
+
+  async expose(options: ExposeOptions): Promise<Exposure> {
+    return this.#start(new HeldExposure(this.#context, options));
   }
 
   async proxy(options: ProxyOptions): Promise<Proxy> {
@@ -159,9 +158,25 @@ class ConnectedClient implements Client {
     return (this.#stopping ??= this.#stop(graceMs));
   }
 
+  get #intercepts(): HeldIntercept[] {
+    return [...this.#held].filter((held) => held instanceof HeldIntercept);
+  }
+
+  async #start<H extends Held>(held: H): Promise<H> {
+    this.#held.add(held);
+    onAbort(held.signal, () => this.#held.delete(held));
+    try {
+      await held.start();
+    } catch (error) {
+      await held.close();
+      throw error;
+    }
+    return held;
+  }
+
   async #stop(graceMs: number): Promise<void> {
     const reason = new TowlineError('aborted', 'the client was closed');
-    const removals = [...this.#intercepts].map((intercept) => intercept.close());
+    const removals = [...this.#held].map((held) => held.close());
     this.#closing.abort(reason);
     await Promise.all([...removals, this.#context.connections.drain(graceMs)]);
     this.#closed.abort(reason);

@@ -1,24 +1,22 @@
-import { toTowlineError, TowlineError } from '../src/errors/towline-error.js';
+import { TowlineError } from '../src/errors/towline-error.js';
 import { canonicalFilter, type Filter } from '../src/filter/filter.js';
 import { parsePort, type Protocol } from '../src/net/address.js';
 import type { InterceptInfo } from '../src/rpc/messages.js';
 import { ManagerService } from '../src/rpc/services.js';
 import type { ManagerSession } from '../src/session/session-keeper.js';
-import { abortReason, ignore, onAbort, pause, settlesWithin, whenAborted } from '../src/time/abort.js';
-import { Backoff } from '../src/time/backoff.js';
+import { ignore, onAbort, settlesWithin } from '../src/time/abort.js';
 import { deferred } from '../src/time/deferred.js';
 import { formatDuration } from '../src/time/duration.js';
-import { childScope } from '../src/time/scope.js';
 import { toNanoseconds } from '../src/tunnel/handshake.js';
 import { DEFAULT_DIAL_TIMEOUT_MS, DEFAULT_ROUND_TRIP_LATENCY_MS } from '../src/tunnel/open-stream.js';
 import type { ClientContext } from './context.js';
+import { Held, newClaimName, type Claim } from './held.js';
 import { LOCAL_HOST } from './local-ports.js';
 import type { Replica } from './options.js';
-import { MAX_WORKLOAD_POLL_MS, waitForWorkload } from './workload-wait.js';
+import { waitForWorkload } from './workload-wait.js';
 
 /** Longer than it takes the manager to drop an agent that has gone silent. */
 const ACTIVATION_TIMEOUT_MS = 15_000;
-const REMOVAL_WAIT_MS = 500;
 
 export interface InterceptOptions {
   readonly workload: string;
@@ -51,50 +49,34 @@ export interface Intercept {
   close(): Promise<void>;
 }
 
-interface Claim {
-  readonly name: string;
+interface PortClaim extends Claim {
   port: InterceptedPort;
-  /** The session that holds it. */
-  heldIn?: ManagerSession;
 }
 
-let claimCount = 0;
-
 /** An intercept that is made again in each new session, until it is closed. */
-export class HeldIntercept implements Intercept {
+export class HeldIntercept extends Held<PortClaim> implements Intercept {
   readonly workload: string;
   replicas: readonly Replica[] = [];
   environment: Readonly<Record<string, string>> = {};
-  readonly #claims: Claim[];
-  readonly #scope: AbortController;
   readonly #active = deferred();
-  #wasActive = false;
 
   constructor(
-    private readonly context: ClientContext,
+    context: ClientContext,
     private readonly options: InterceptOptions,
   ) {
     if (options.ports.length === 0) throw new TowlineError('invalid', 'an intercept needs a port; give --port LOCAL');
     canonicalFilter(options.filter);
-    this.workload = options.workload;
-    this.#claims = options.ports.map(({ protocol = 'tcp', localPort, appPort = 0 }) => ({
-      name: `intercept-${++claimCount}`,
+    const claims = options.ports.map(({ protocol = 'tcp', localPort, appPort = 0 }) => ({
+      name: newClaimName('intercept'),
       port: { protocol, localPort: parsePort(String(localPort)), appPort: parsePort(String(appPort), 0) },
     }));
-    this.#scope = childScope(context.closing);
+    super(context, claims, 'intercept');
+    this.workload = options.workload;
     this.#active.promise.catch(ignore);
   }
 
   get ports(): InterceptedPort[] {
-    return this.#claims.map(({ port }) => port);
-  }
-
-  get closed(): Promise<TowlineError | undefined> {
-    return whenAborted(this.signal).then((reason) => (reason.code === 'aborted' ? undefined : reason));
-  }
-
-  get signal(): AbortSignal {
-    return this.#scope.signal;
+    return this.claims.map(({ port }) => port);
   }
 
   /** Resolves once every replica has every port. */
@@ -110,7 +92,7 @@ export class HeldIntercept implements Intercept {
       const hint = `nothing listens on local port ${port}; start your server there (${outcome})`;
       onAbort(this.signal, this.context.localPorts.offer({ protocol, port, hint }));
     }
-    this.#hold().catch(this.#active.reject);
+    this.hold().catch(this.#active.reject);
     if (await settlesWithin(this.#active.promise, ACTIVATION_TIMEOUT_MS)) return this.#active.promise;
     const waited = formatDuration(ACTIVATION_TIMEOUT_MS);
     throw new TowlineError(
@@ -121,81 +103,37 @@ export class HeldIntercept implements Intercept {
 
   /** Takes in what the manager says of this session's intercepts. */
   update(all: readonly InterceptInfo[]): void {
-    const own = this.#claims.map(({ name }) => all.find(({ spec }) => spec?.name === name));
+    const own = this.claims.map(({ name }) => all.find(({ spec }) => spec?.name === name));
     const refused = own.find((info) => info && !['ACTIVE', 'WAITING', 'NO_AGENT'].includes(info.disposition));
     if (refused)
       this.#active.reject(new TowlineError('invalid', `the agent refused: ${refused.message || refused.disposition}`));
-    own.forEach((info, index) => this.#learnPort(this.#claims[index], info));
+    own.forEach((info, index) => this.#learnPort(this.claims[index], info));
     const replicas = replicasOf(own);
     const changed = JSON.stringify(replicas) !== JSON.stringify(this.replicas);
     this.replicas = replicas;
-    if (this.#wasActive && changed && this.context.keeper.current && !this.signal.aborted) {
+    if (this.wasActive && changed && this.context.keeper.current && !this.signal.aborted) {
       this.context.options.onEvent?.({ event: 'replicas', workload: this.workload, replicas });
     }
     if (own.every((info) => info?.disposition === 'ACTIVE') && replicas.every(({ active }) => active)) {
       this.environment = own[0]?.environment ?? {};
-      this.#wasActive = true;
+      this.wasActive = true;
       this.#active.resolve();
     }
   }
 
-  /** If one port is kicked, all go. */
-  kicked(name: string, reason: TowlineError): void {
-    if (this.#claims.some((claim) => claim.name === name)) this.#endWith(reason);
-  }
-
-  async close(): Promise<void> {
-    this.#scope.abort(new TowlineError('aborted', 'the intercept was closed'));
-    const removals = this.#claims.map(async (claim) => {
-      const { name, heldIn } = claim;
-      claim.heldIn = undefined;
-      await heldIn?.connection.unary(ManagerService.RemoveIntercept, {
-        session: { sessionId: heldIn.sessionId },
-        name,
-      });
-    });
-    await settlesWithin(Promise.allSettled(removals), REMOVAL_WAIT_MS);
-  }
-
-  #endWith(reason: TowlineError): void {
-    this.#scope.abort(reason);
-    void this.close();
-  }
-
-  #learnPort(claim: Claim | undefined, info: InterceptInfo | undefined): void {
+  #learnPort(claim: PortClaim | undefined, info: InterceptInfo | undefined): void {
     if (claim && info?.spec) claim.port = { ...claim.port, appPort: info.spec.containerPort };
   }
 
-  /** A refusal ends only the first attempt. Later, the agents may be yet to come back, or the holder about to leave. */
-  async #hold(): Promise<never> {
-    const backoff = new Backoff(MAX_WORKLOAD_POLL_MS);
-    let lastReason: string | undefined;
-    while (!this.signal.aborted) {
-      const session = await this.context.keeper.whenConnected(this.signal);
-      try {
-        for (const claim of this.#claims) await this.#create(claim, session);
-        backoff.reset();
-        lastReason = undefined;
-        await whenAborted(childScope(session.signal, this.signal).signal);
-      } catch (cause) {
-        const error = toTowlineError(cause);
-        if (error.code === 'kicked') this.#endWith(error);
-        if (this.signal.aborted) break;
-        const reason = error.message;
-        if (session.signal.aborted || session.connection.signal.aborted) lastReason = reason;
-        else if (!this.#wasActive) throw cause;
-        if (reason !== lastReason) {
-          this.context.options.onEvent?.({ event: 'intercept-waiting', workload: this.workload, reason });
-        }
-        lastReason = reason;
-        await pause(backoff.nextMs(), this.signal);
-      }
-    }
-    throw abortReason(this.signal);
+  protected onWaiting(reason: string): void {
+    this.context.options.onEvent?.({ event: 'intercept-waiting', workload: this.workload, reason });
   }
 
-  async #create(claim: Claim, session: ManagerSession): Promise<void> {
-    if (claim.heldIn === session || this.signal.aborted) return;
+  protected remove({ name }: PortClaim, { connection, sessionId }: ManagerSession): Promise<unknown> {
+    return connection.unary(ManagerService.RemoveIntercept, { session: { sessionId }, name });
+  }
+
+  protected create(claim: PortClaim, { connection, sessionId }: ManagerSession): Promise<unknown> {
     const { protocol, localPort, appPort } = claim.port;
     const interceptSpec = {
       name: claim.name,
@@ -212,17 +150,7 @@ export class HeldIntercept implements Intercept {
       filter: canonicalFilter(this.options.filter),
       mirror: this.options.mirror,
     };
-    // Set first, so that a `close` in the meantime removes it too.
-    claim.heldIn = session;
-    try {
-      await session.connection.unary(ManagerService.CreateIntercept, {
-        session: { sessionId: session.sessionId },
-        interceptSpec,
-      });
-    } catch (error) {
-      claim.heldIn = undefined;
-      throw error;
-    }
+    return connection.unary(ManagerService.CreateIntercept, { session: { sessionId }, interceptSpec });
   }
 }
 

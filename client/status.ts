@@ -56,11 +56,30 @@ export interface InterceptStatus {
   readonly since: string;
 }
 
+/** One client's share of an exposed name. */
+export interface BackendStatus {
+  readonly handle: string;
+  /** The handle of its client's session. */
+  readonly session: string;
+  readonly hostname: string;
+  readonly holder: string;
+  /** The user of its token, where tokens are on. */
+  readonly user?: string;
+  readonly namespace: string;
+  readonly localPort: number;
+  readonly tlsPort: number;
+  /** Doubted while its client is silent, when the gateway passes it over. */
+  readonly health: 'healthy' | 'doubted';
+  readonly since: string;
+}
+
 export interface Status {
   readonly version: string;
   readonly since: string;
   readonly sessions: readonly SessionStatus[];
   readonly intercepts: readonly InterceptStatus[];
+  /** Sorted by host name. */
+  readonly backends: readonly BackendStatus[];
 }
 
 const STATES: Partial<Record<Disposition, InterceptStatus['state']>> = {
@@ -107,13 +126,23 @@ function interceptStatus(intercept: StatusReply['intercepts'][number]): Intercep
   };
 }
 
-/** The manager's sessions and intercepts. */
+function backendStatus(backend: StatusReply['backends'][number]): BackendStatus {
+  const { handle, sessionHandle: session, hostname, holder, namespace, localPort, tlsPort } = backend;
+  return {
+    ...{ handle, session, hostname, holder, user: backend.user || undefined, namespace, localPort, tlsPort },
+    health: backend.doubted ? 'doubted' : 'healthy',
+    since: isoTime(backend.sinceMs),
+  };
+}
+
+/** The manager's sessions, intercepts and exposed names. */
 export async function getStatus(access: ManagerAccess): Promise<Status> {
-  const { version, sinceMs, sessions, intercepts } = await askManager(access, ControlService.Status, {});
+  const { version, sinceMs, sessions, intercepts, backends } = await askManager(access, ControlService.Status, {});
   return {
     version,
     since: isoTime(sinceMs),
     sessions: sessions.map(sessionStatus),
     intercepts: intercepts.map(interceptStatus),
+    backends: backends.map(backendStatus).sort((a, b) => a.hostname.localeCompare(b.hostname, 'en')),
   };
 }

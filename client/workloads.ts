@@ -1,5 +1,5 @@
 import type { ManagerAccess } from './options.js';
-import { getStatus, type InterceptStatus, type SessionStatus, type WorkloadPort } from './status.js';
+import { getStatus, type InterceptStatus, type SessionStatus, type Status, type WorkloadPort } from './status.js';
 
 export interface Workload {
   readonly name: string;
@@ -12,10 +12,13 @@ export interface Workload {
 
 /** The workloads that have an agent, in one namespace or by default in all. */
 export async function listWorkloads(options: ManagerAccess & { readonly namespace?: string }): Promise<Workload[]> {
-  const { sessions, intercepts } = await getStatus(options);
+  return workloadsIn(await getStatus(options), options.namespace);
+}
+
+export function workloadsIn({ sessions, intercepts }: Status, onlyNamespace?: string): Workload[] {
   const byWorkload = new Map<string, SessionStatus[]>();
   for (const session of sessions) {
-    if (session.role !== 'agent' || session.namespace !== (options.namespace ?? session.namespace)) continue;
+    if (session.role !== 'agent' || session.namespace !== (onlyNamespace ?? session.namespace)) continue;
     const key = `${session.namespace} ${session.workload}`;
     byWorkload.set(key, [...(byWorkload.get(key) ?? []), session]);
   }

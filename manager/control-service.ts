@@ -26,6 +26,13 @@ export function serveControl(server: RpcServer, state: ManagerState): void {
     void attachment.answer(first.value, heartbeats);
     return attachment.notices;
   });
+  server.unary(Service.Expose, (request, call) =>
+    state.exposures.create(sessions.require(request.sessionId, call, 'client'), request),
+  );
+  server.unary(Service.Unexpose, async ({ sessionId, name }, call) => {
+    await state.exposures.remove(sessions.require(sessionId, call, 'client'), name);
+    return {};
+  });
   server.unary(Service.Status, (_, call) => statusOf(state, access.identify(call, 'client')));
   server.unary(Service.Kick, async ({ target, namespace }, call) => ({
     ended: await kick(state, access.identify(call, 'client'), target, namespace),

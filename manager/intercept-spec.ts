@@ -7,6 +7,7 @@ import { label, listNames, protocolNamed } from '../src/session/names.js';
 import { PRODUCT } from '../src/version.js';
 import type { LiveSession } from './live-session.js';
 import type { AgentRecord, Registry } from './registry.js';
+import { holderOf } from './sessions.js';
 import { requireAgents } from './workloads.js';
 
 const isPort = (port: number): boolean => port >= 1 && port <= 65535;
@@ -58,7 +59,7 @@ export function completeSpec(spec: InterceptSpec | null, session: LiveSession, r
     ...spec,
     filter,
     namespace,
-    client: client.user && client.user !== client.name ? `${client.user} (${client.name})` : client.name,
+    client: holderOf(client),
     mechanism: 'tcp',
     targetHost: spec.targetHost || '127.0.0.1',
     protocol: protocolNamed(spec.protocol).toUpperCase(),

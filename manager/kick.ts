@@ -1,35 +1,38 @@
 import { inScope, type Identity } from '../src/auth/identity.js';
 import { TowlineError } from '../src/errors/towline-error.js';
 import { label } from '../src/session/names.js';
+import { foldName } from '../src/sni/hostname.js';
 import { requireScope } from './access.js';
 import { describePort } from './intercept-spec.js';
-import type { InterceptRecord, SessionRecord } from './registry.js';
+import type { BackendRecord, InterceptRecord, SessionRecord } from './registry.js';
 import type { ManagerState } from './state.js';
 
 interface Targets {
   readonly sessions: SessionRecord[];
   readonly intercepts: InterceptRecord[];
+  readonly backends: BackendRecord[];
 }
 
-/** A handle wins over a name, and a workload over a client that has the same name. */
+/** A handle wins over a name, and a workload or a host name over a client that has the same name. */
 function findTargets({ registry }: ManagerState, kicker: Identity, target: string, namespace: string): Targets {
   const isHere = (its: string, workload?: string): boolean =>
     inScope(kicker, its, workload) && its === (namespace || its);
   const sessions = [...registry.sessions()].filter((it) => isHere(it.namespace, it.agent?.name));
   const intercepts = [...registry.intercepts()].filter(({ spec }) => isHere(spec.namespace, spec.agent));
   const ofWorkload = intercepts.filter(({ spec }) => spec.agent === target);
+  const backends = [...registry.backends()].filter(({ sessionId }) => sessions.some(({ id }) => id === sessionId));
+  const none: Targets = { sessions: [], intercepts: [], backends: [] };
   const readings: Targets[] = [
     {
       sessions: sessions.filter((it) => it.handle === target),
       intercepts: intercepts.filter((it) => it.handle === target),
+      backends: backends.filter((it) => it.handle === target),
     },
-    { sessions: [], intercepts: ofWorkload },
-    {
-      sessions: sessions.filter(({ agent, name, user }) => !agent && (name === target || user === target)),
-      intercepts: [],
-    },
+    { ...none, intercepts: ofWorkload },
+    { ...none, backends: backends.filter(({ hostname }) => hostname === foldName(target)) },
+    { ...none, sessions: sessions.filter(({ agent, name, user }) => !agent && (name === target || user === target)) },
   ];
-  const found = readings.find((reading) => reading.sessions.length + reading.intercepts.length > 0);
+  const found = readings.find((it) => it.sessions.length + it.intercepts.length + it.backends.length > 0);
   if (!found || !target) {
     throw new TowlineError('not-found', `no session or intercept matches "${label(target)}"; see \`towline status\``);
   }
@@ -56,8 +59,11 @@ export async function kick(
   target: string,
   namespace: string,
 ): Promise<string[]> {
-  const { sessions, intercepts } = findTargets(state, kicker, target, namespace);
-  const owners = [...sessions, ...intercepts.map(({ sessionId }) => state.registry.session(sessionId))];
+  const { sessions, intercepts, backends } = findTargets(state, kicker, target, namespace);
+  const owners = [
+    ...sessions,
+    ...[...intercepts, ...backends].map(({ sessionId }) => state.registry.session(sessionId)),
+  ];
   if (kicker.role !== 'admin' && owners.some((owner) => owner?.agent || owner?.user !== kicker.user)) {
     throw new TowlineError('denied', "that is someone else's; ask them, or use an admin's token");
   }
@@ -65,12 +71,19 @@ export async function kick(
   for (const { spec } of [...state.registry.intercepts()].filter(isEnded))
     requireScope(kicker, spec.namespace, spec.agent);
   const by = kicker.user ? ` by ${kicker.user}` : '';
+  function tellHolder(sessionId: string, name: string, what: string): void {
+    const reason = `${what} was ended${by} with \`towline kick\``;
+    const holder = state.sessions.find(sessionId);
+    if (holder) state.intercepts.kicks.remember(holder.record, new TowlineError('kicked', reason), name);
+    holder?.attachment?.announceKick(name, reason);
+  }
   for (const intercept of intercepts) {
-    const reason = `the intercept of ${describePort(intercept.spec)} was ended${by} with \`towline kick\``;
-    const holder = state.sessions.find(intercept.sessionId);
-    if (holder) state.intercepts.kicks.remember(holder.record, new TowlineError('kicked', reason), intercept.spec.name);
-    holder?.attachment?.announceKick(intercept.spec.name, reason);
+    tellHolder(intercept.sessionId, intercept.spec.name, `the intercept of ${describePort(intercept.spec)}`);
     await state.intercepts.end(intercept, `kicked${by}`);
+  }
+  for (const backend of backends) {
+    tellHolder(backend.sessionId, backend.name, `exposing ${backend.hostname}`);
+    await state.exposures.end(backend, `kicked${by}`);
   }
   for (const record of sessions) {
     const reason = new TowlineError('kicked', `the session was ended${by} with \`towline kick\``);
@@ -81,6 +94,7 @@ export async function kick(
   }
   return [
     ...intercepts.map(({ handle, spec }) => `intercept ${handle} of ${describePort(spec)}, held by ${spec.client}`),
+    ...backends.map(({ handle, hostname, holder }) => `backend ${handle} of ${hostname}, held by ${holder}`),
     ...sessions.map(({ handle, name }) => `session ${handle} of ${name}`),
   ];
 }

@@ -1,10 +1,11 @@
 import { TowlineError } from '../src/errors/towline-error.js';
-import type { InterceptRecord, Registry, Review, SessionRecord } from './registry.js';
+import type { BackendRecord, InterceptRecord, Registry, Review, SessionRecord } from './registry.js';
 
 /** The Registry of a single manager. It is lost on restart, and clients and agents then fill it again. */
 export class MemoryRegistry implements Registry {
   readonly #sessions = new Map<string, SessionRecord>();
   readonly #intercepts = new Map<string, InterceptRecord>();
+  readonly #backends = new Map<string, BackendRecord>();
   readonly #listeners = new Set<() => void>();
 
   sessions(): Iterable<SessionRecord> {
@@ -23,6 +24,10 @@ export class MemoryRegistry implements Registry {
     return this.#intercepts.get(id);
   }
 
+  backends(): Iterable<BackendRecord> {
+    return this.#backends.values();
+  }
+
   addSession(session: SessionRecord): Promise<void> {
     this.#sessions.set(session.id, session);
     return this.#changed();
@@ -30,6 +35,7 @@ export class MemoryRegistry implements Registry {
 
   removeSession(id: string): Promise<void> {
     if (!this.#sessions.delete(id)) return Promise.resolve();
+    for (const { handle, sessionId } of this.#backends.values()) if (sessionId === id) this.#backends.delete(handle);
     for (const intercept of this.#intercepts.values()) {
       if (intercept.sessionId === id) this.#intercepts.delete(intercept.id);
       else if (Object.hasOwn(intercept.reviews, id)) {
@@ -60,6 +66,16 @@ export class MemoryRegistry implements Registry {
     if (!intercept || !this.#sessions.has(agentSessionId)) return Promise.resolve();
     this.#intercepts.set(interceptId, { ...intercept, reviews: { ...intercept.reviews, [agentSessionId]: review } });
     return this.#changed();
+  }
+
+  async addBackend(backend: BackendRecord): Promise<void> {
+    if (!this.#sessions.has(backend.sessionId)) throw new TowlineError('not-found', 'the session has ended');
+    this.#backends.set(backend.handle, backend);
+    await this.#changed();
+  }
+
+  removeBackend(handle: string): Promise<void> {
+    return this.#backends.delete(handle) ? this.#changed() : Promise.resolve();
   }
 
   watch(listener: () => void): () => void {

@@ -42,20 +42,38 @@ export interface InterceptRecord {
   readonly reviews: Readonly<Record<string, Review>>;
 }
 
-/** The manager's sessions and intercepts. Reads come from a local view, which has a write once that has resolved. */
+/** One client's share of an exposed name. */
+export interface BackendRecord {
+  readonly handle: string;
+  readonly sessionId: string;
+  /** Its client's own name for it. */
+  readonly name: string;
+  /** Folded, and perhaps a wildcard. Any number of backends may have the same. */
+  readonly hostname: string;
+  readonly holder: string;
+  readonly localPort: number;
+  readonly tlsPort: number;
+  readonly sinceMs: number;
+}
+
+/** Sessions, intercepts and backends. Reads come from a local view, which has a write once that has resolved. */
 export interface Registry {
   sessions(): Iterable<SessionRecord>;
   session(id: string): SessionRecord | undefined;
   intercepts(): Iterable<InterceptRecord>;
   intercept(id: string): InterceptRecord | undefined;
+  backends(): Iterable<BackendRecord>;
   addSession(session: SessionRecord): Promise<void>;
-  /** Its intercepts and its reviews go with it. */
+  /** Its intercepts, its backends and its reviews go with it. */
   removeSession(id: string): Promise<void>;
   /** Adds the intercept unless its id or its claim is taken, and gives the one that holds it. It needs its session. */
   claim(intercept: InterceptRecord): Promise<InterceptRecord>;
   removeIntercept(id: string): Promise<void>;
   /** Does nothing if the intercept or the agent has gone. */
   review(interceptId: string, agentSessionId: string, review: Review): Promise<void>;
+  /** It needs its session. */
+  addBackend(backend: BackendRecord): Promise<void>;
+  removeBackend(handle: string): Promise<void>;
   /** Calls the listener after each change. Returns the function that unsubscribes. */
   watch(listener: () => void): () => void;
 }

@@ -24,6 +24,7 @@ export type Role = 'client' | 'agent';
 export const roleOf = (record: SessionRecord): Role => (record.agent ? 'agent' : 'client');
 export const unknownSession = (): TowlineError =>
   new TowlineError('not-found', 'unknown session; arrive again to get a new one');
+export const holderOf = ({ user, name }: SessionRecord): string => (user && user !== name ? `${user} (${name})` : name);
 export const newHandle = (): string => randomBytes(4).toString('hex');
 
 export interface SessionsOptions extends Limits {

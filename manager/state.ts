@@ -6,6 +6,7 @@ import { Changes } from '../src/time/changes.js';
 import { Access } from './access.js';
 import { clusterDescriber } from './cluster-info.js';
 import { DnsRelay } from './dns-relay.js';
+import { Exposures } from './exposures.js';
 import { Intercepts } from './intercepts.js';
 import { MemoryRegistry } from './memory-registry.js';
 import type { ManagerOptions } from './options.js';
@@ -26,6 +27,7 @@ export interface ManagerState {
   readonly traffic: Traffic;
   readonly sessions: Sessions;
   readonly intercepts: Intercepts;
+  readonly exposures: Exposures;
   readonly router: Router;
   readonly dns: DnsRelay;
   readonly describeCluster: ReturnType<typeof clusterDescriber>;
@@ -61,6 +63,7 @@ export function createState(options: ManagerOptions, logger: Logger, authenticat
     traffic,
     sessions,
     intercepts,
+    exposures: new Exposures(registry, intercepts.kicks, logger),
     router,
     dns,
     describeCluster,

@@ -1,9 +1,10 @@
 import { inScope, type Identity } from '../src/auth/identity.js';
 import type { StatusReply } from '../src/rpc/messages.js';
 import { VERSION } from '../src/version.js';
+import { isDoubted } from './exposures.js';
 import { filterInWords } from './intercept-spec.js';
 import { viewForClient } from './intercept-view.js';
-import type { InterceptRecord, SessionRecord } from './registry.js';
+import type { BackendRecord, InterceptRecord, SessionRecord } from './registry.js';
 import { roleOf, type Sessions } from './sessions.js';
 import type { ManagerState } from './state.js';
 
@@ -45,6 +46,13 @@ function interceptStatus(
   };
 }
 
+function backendStatus(backend: BackendRecord, { registry, sessions }: ManagerState): StatusReply['backends'][number] {
+  const { handle, sessionId, hostname, holder, localPort, tlsPort, sinceMs } = backend;
+  const { handle: sessionHandle = '', user = '', namespace = '' } = registry.session(sessionId) ?? {};
+  const doubted = isDoubted(sessions.find(sessionId));
+  return { handle, sessionHandle, hostname, holder, user, namespace, localPort, tlsPort, doubted, sinceMs };
+}
+
 /** What lies within the viewer's scopes. */
 export function statusOf(state: ManagerState, viewer: Identity): StatusReply {
   const { registry, sessions, sinceMs } = state;
@@ -57,5 +65,8 @@ export function statusOf(state: ManagerState, viewer: Identity): StatusReply {
     intercepts: [...registry.intercepts()]
       .filter(({ spec }) => inScope(viewer, spec.namespace, spec.agent))
       .map((intercept) => interceptStatus(intercept, state)),
+    backends: [...registry.backends()]
+      .map((backend) => backendStatus(backend, state))
+      .filter(({ namespace }) => inScope(viewer, namespace)),
   };
 }

@@ -8,14 +8,14 @@ export function kickCommand(): Command {
   return defineCommand({
     name: 'kick',
     description:
-      'End a session or an intercept. The app has its traffic back at once, and the client says so and exits.',
+      'End a session, an intercept or a backend of an exposed name. The app has its traffic back at once, and the client says so and exits.',
     arguments: [
-      new Argument('<target>', "a session or intercept from 'towline status', a workload, or a client's name"),
+      new Argument('<target>', "a handle from 'towline status', a workload, a host name, or a client's name"),
     ],
     options: [...managerOptions(), namespaceOption('look in this namespace only'), ...outputOptions()],
     examples: [
       ['towline kick orders', 'end every intercept of a workload'],
-      ['towline kick 3cf67380', 'end one session or intercept'],
+      ['towline kick 3cf67380', 'end one session, intercept or backend'],
     ],
   }).action(run);
 }

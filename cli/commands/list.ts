@@ -9,6 +9,7 @@ import {
   type NamespaceFlags,
   type OutputFlags,
 } from '../options/groups.js';
+import { backendLines } from '../output/backends.js';
 import { interceptHint, NO_WORKLOADS_HINT } from '../output/hints.js';
 import { Output } from '../output/output.js';
 import { table } from '../output/table.js';
@@ -19,7 +20,8 @@ type Flags = ManagerFlags & NamespaceFlags & OutputFlags;
 export function listCommand(): Command {
   return defineCommand({
     name: 'list',
-    description: 'List the workloads that have an agent, with their app ports and who intercepts them.',
+    description:
+      'List the workloads that have an agent, with their app ports and who intercepts them, and the exposed host names.',
     options: [...managerOptions(), namespaceOption('only this namespace (default: all)'), ...outputOptions()],
     examples: [
       ['towline list', 'every workload'],
@@ -29,8 +31,11 @@ export function listCommand(): Command {
 }
 
 async function run(flags: Flags): Promise<void> {
-  const { listWorkloads } = await import('../../client/index.js');
-  const workloads = await listWorkloads({ ...managerSettings(flags), namespace: flags.namespace });
+  const { getStatus } = await import('../../client/index.js');
+  const { workloadsIn } = await import('../../client/workloads.js');
+  const status = await getStatus(managerSettings(flags));
+  const workloads = workloadsIn(status, flags.namespace);
+  const backends = status.backends.filter(({ namespace }) => namespace === (flags.namespace ?? namespace));
   const rows = table(workloads, {
     WORKLOAD: ({ name }) => name,
     NAMESPACE: ({ namespace }) => namespace,
@@ -42,9 +47,12 @@ async function run(flags: Flags): Promise<void> {
   const free = workloads.find(({ intercepts }) => intercepts.length === 0);
   const scope = flags.namespace === undefined ? '' : ` in namespace ${flags.namespace}`;
   new Output(flags).results(
-    workloads.map((workload) => ({ event: 'workload', ...workload })),
+    [
+      ...workloads.map((workload) => ({ event: 'workload', ...workload })),
+      ...backends.map((backend) => ({ event: 'backend', ...backend })),
+    ],
     workloads.length === 0
-      ? [`No workloads${scope}. ${NO_WORKLOADS_HINT}`]
-      : [...rows, ...(free ? ['', interceptHint(free)] : [])],
+      ? [`No workloads${scope}. ${NO_WORKLOADS_HINT}`, ...backendLines(backends)]
+      : [...rows, ...backendLines(backends), ...(free ? ['', interceptHint(free)] : [])],
   );
 }

@@ -8,6 +8,7 @@ import {
   type ManagerFlags,
   type OutputFlags,
 } from '../options/groups.js';
+import { backendLines } from '../output/backends.js';
 import { describeReplicas, describeShare } from '../output/events.js';
 import { NO_WORKLOADS_HINT } from '../output/hints.js';
 import { Output, type Line } from '../output/output.js';
@@ -35,6 +36,7 @@ async function run(flags: ManagerFlags & OutputFlags): Promise<void> {
     ...sessionLines(status),
     '',
     ...interceptLines(status),
+    ...backendLines(status.backends),
   ]);
 }
 

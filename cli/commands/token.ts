@@ -1,5 +1,5 @@
 import { Argument, type Command, type Option } from 'commander';
-import { TOKEN_ROLES, type TokenRole } from '../../src/auth/identity.js';
+import { mayExpose, TOKEN_ROLES, type TokenRole } from '../../src/auth/identity.js';
 import { TowlineError } from '../../src/errors/towline-error.js';
 import { parseDuration } from '../../src/time/duration.js';
 import { defineCommand } from '../define-command.js';
@@ -21,6 +21,7 @@ interface CreateFlags extends Flags {
   readonly role: TokenRole;
   readonly namespace?: string[];
   readonly workload?: string[];
+  readonly hostname?: string[];
   readonly expires?: number;
 }
 
@@ -54,6 +55,7 @@ function createCommand(): Command {
       valueOption('--role <role>', TOKEN_ROLES.join(', '), oneOf(TOKEN_ROLES)).default('client', 'client'),
       listOption('-n, --namespace <name>', 'only this namespace, where * is any text (default: all)', nonEmpty),
       listOption('--workload <name>', 'only this workload, where * is any text (default: all)', nonEmpty),
+      listOption('--hostname <name>', 'may expose this name, where * is any text (default: none)', nonEmpty),
       valueOption('--expires <duration>', 'how long it lasts, like 12h or 30d (default: until revoked)', lifetime),
       ...commonOptions(),
     ],
@@ -95,7 +97,14 @@ function lifetime(text: string): number {
 async function create(flags: CreateFlags): Promise<void> {
   const { createToken } = await import('../../src/auth/token-store.js');
   const { tokens: file = defaultTokenFile(), user, role, namespace, workload, expires } = flags;
-  const made = await createToken(file, { user, role, namespaces: namespace, workloads: workload, lifetimeMs: expires });
+  const made = await createToken(file, {
+    user,
+    role,
+    namespaces: namespace,
+    workloads: workload,
+    hostnames: flags.hostname,
+    lifetimeMs: expires,
+  });
   new Output(flags).result({ event: 'token-created', ...made, file }, [made.token]);
   if (flags.json || !process.stderr.isTTY) return;
   process.stderr.write(`${printable(`Token ${made.id} is in ${file}. Its secret is not shown again.`)}\n`);
@@ -111,6 +120,7 @@ async function list(flags: Flags): Promise<void> {
     ROLE: ({ role }) => role,
     NAMESPACES: ({ namespaces }) => namespaces.join(', ') || '*',
     WORKLOADS: ({ workloads }) => workloads.join(', ') || '*',
+    HOSTNAMES: (token) => token.hostnames.join(', ') || (mayExpose(token, '*') ? '*' : undefined),
     EXPIRES: ({ expires, expired }) => (expires?.replace(/\.\d+/, '') ?? 'never') + (expired ? ' (expired)' : ''),
   });
   new Output(flags).results(

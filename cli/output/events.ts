@@ -43,6 +43,8 @@ function describe(event: RoleEvent, wasAway: boolean): string | undefined {
       return `${event.workload}: intercepting on ${describeReplicas(event.replicas)}.`;
     case 'intercept-waiting':
       return `${event.workload}: the intercept is waiting (${event.reason}).`;
+    case 'expose-waiting':
+      return `${event.hostname} is not exposed now (${event.reason}). Trying again.`;
     default:
       return undefined;
   }

@@ -13,6 +13,8 @@ export interface Identity {
   /** Names, in which `*` stands for any text. An empty list allows all. */
   readonly namespaces: readonly string[];
   readonly workloads: readonly string[];
+  /** The same, for the names that it may expose. An empty list allows none: see `mayExpose`. */
+  readonly hostnames: readonly string[];
 }
 
 export interface Authenticator {
@@ -41,6 +43,17 @@ function matches(pattern: string, name: string): boolean {
 
 const allows = (patterns: readonly string[], name: string): boolean =>
   patterns.length === 0 || patterns.some((pattern) => matches(pattern, name));
+
+/**
+ * Whoever exposes a name gets a share of its callers, so it must be granted, except to an admin with no scopes.
+ * Only a pattern's `*` can match the `*` of a wildcard, so a wildcard that matches lies wholly inside the pattern.
+ */
+export function mayExpose(rights: Omit<Identity, 'tokenId'>, hostname: string): boolean {
+  const { role, hostnames } = rights;
+  if (role === 'agent') return false;
+  if (hostnames.length > 0) return allows(hostnames, hostname);
+  return role === 'admin' && allows(rights.namespaces, '*') && allows(rights.workloads, '*');
+}
 
 /** Whether the scopes cover a namespace, and a workload in it if one is named. */
 export function inScope({ namespaces, workloads }: Identity, namespace: string, workload?: string): boolean {

@@ -19,8 +19,8 @@ const expiry = ({ expires }: TokenRecord): TowlineError => refuse(`the token exp
 const unreadable = (): TowlineError =>
   new TowlineError('unavailable', 'the manager cannot read its token file; its log says why');
 
-function identityOf({ id, user, role, namespaces, workloads }: TokenRecord): Identity {
-  return { tokenId: id, user, role, namespaces, workloads };
+function identityOf({ id, user, role, namespaces, workloads, hostnames }: TokenRecord): Identity {
+  return { tokenId: id, user, role, namespaces, workloads, hostnames };
 }
 
 class TokenFile implements Authenticator {

@@ -1,11 +1,12 @@
 // The token file's text. docs/security.md describes it.
 import { z } from 'zod';
 import { TowlineError } from '../errors/towline-error.js';
+import { foldName } from '../sni/hostname.js';
 import { TOKEN_ROLES } from './identity.js';
 
 const VERSION = 1;
 
-const patterns = z.array(z.string().regex(/^[\w.*-]{1,253}$/, 'use letters, digits, "-", "_", "." and "*"'));
+const patterns = z.array(z.string().regex(/^(?!\.$)[\w.*-]{1,253}$/, 'use letters, digits, "-", "_", "." and "*"'));
 const time = z.iso
   .datetime({ offset: true, error: 'write it like 2026-01-31T09:00:00Z' })
   .transform((text) => new Date(text).toISOString());
@@ -21,6 +22,7 @@ const RECORD = z.strictObject({
   role: z.enum(TOKEN_ROLES),
   namespaces: patterns,
   workloads: patterns,
+  hostnames: patterns.default([]).transform((names) => [...new Set(names.map(foldName))]),
   created: time,
   expires: time.nullish(),
 });

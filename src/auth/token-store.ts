@@ -13,6 +13,7 @@ export interface TokenRequest {
   readonly role: TokenRole;
   readonly namespaces?: readonly string[];
   readonly workloads?: readonly string[];
+  readonly hostnames?: readonly string[];
   /** By default it never expires. */
   readonly lifetimeMs?: number;
 }
@@ -21,8 +22,18 @@ export interface TokenRequest {
 export type TokenInfo = Omit<TokenRecord, 'sha256'> & { readonly expired: boolean };
 
 function infoOf(record: TokenRecord): TokenInfo {
-  const { id, user, role, namespaces, workloads, created, expires } = record;
-  return { id, user, role, namespaces, workloads, created, expires: expires ?? undefined, expired: hasExpired(record) };
+  const { id, user, role, namespaces, workloads, hostnames, created, expires } = record;
+  return {
+    id,
+    user,
+    role,
+    namespaces,
+    workloads,
+    hostnames,
+    created,
+    expires: expires ?? undefined,
+    expired: hasExpired(record),
+  };
 }
 
 /** A missing or blank file has nothing to lose, so it counts as one with no tokens. */
@@ -52,6 +63,7 @@ export function createToken(path: string, request: TokenRequest): Promise<TokenI
       role,
       namespaces: [...new Set(namespaces)],
       workloads: [...new Set(workloads)],
+      hostnames: [...(request.hostnames ?? [])],
       created: new Date().toISOString(),
       expires: lifetimeMs === undefined ? undefined : new Date(Date.now() + lifetimeMs).toISOString(),
     });

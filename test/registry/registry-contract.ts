@@ -60,6 +60,19 @@ export function registryContract(name: string, create: () => Registry | Promise<
       expect([...registry.intercepts()].map(({ reviews }) => reviews)).toEqual([{ two: ACTIVE }]);
     });
 
+    test('backends share a name, and go one by one or with their session', async () => {
+      const registry = await withSessions('a', 'b', 'c');
+      const backend = (sessionId: string) => ({ handle: `of-${sessionId}`, sessionId, hostname: 'x.test' });
+      const heard = vi.fn();
+      registry.watch(heard);
+      await Promise.all(['a', 'b', 'c'].map((id) => registry.addBackend(backend(id))));
+      expect(heard).toHaveBeenCalled();
+      await registry.removeBackend('of-a');
+      await registry.removeSession('b');
+      await expect(registry.addBackend(backend('b'))).rejects.toMatchObject({ code: 'not-found' });
+      expect([...registry.backends()]).toEqual([backend('c')]);
+    });
+
     test('a watcher hears of each change until it unsubscribes', async () => {
       const registry = await withSessions();
       const seen = vi.fn(() => [...registry.sessions()].length);
