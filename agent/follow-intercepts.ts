@@ -1,5 +1,5 @@
-import { toTowlineError } from '../src/errors/towline-error.js';
-import type { InterceptSpec } from '../src/rpc/messages.js';
+import { toTowlineError, TowlineError } from '../src/errors/towline-error.js';
+import type { InterceptInfo, InterceptSpec } from '../src/rpc/messages.js';
 import { ManagerService } from '../src/rpc/services.js';
 import { protocolNamed } from '../src/session/names.js';
 import type { ManagerSession } from '../src/session/session-keeper.js';
@@ -8,6 +8,13 @@ import type { Guests } from './guests.js';
 import { routeOf } from './route-of.js';
 import type { Route } from './routes.js';
 import type { ServedPort } from './served-port.js';
+
+interface Followed {
+  readonly key: string;
+  readonly info: InterceptInfo;
+  /** An error if this agent cannot use the filter, as when the manager is newer. */
+  readonly route: Route | TowlineError;
+}
 
 const isFor = (port: ServedPort, spec: InterceptSpec | null): boolean =>
   spec?.containerPort === port.appPort && protocolNamed(spec.protocol) === port.protocol;
@@ -27,6 +34,15 @@ async function accept(
   }
 }
 
+async function refuse(
+  { connection, sessionId, signal }: ManagerSession,
+  id: string,
+  { message }: TowlineError,
+): Promise<void> {
+  const review = { session: { sessionId }, id, disposition: 'AGENT_ERROR' as const, message };
+  await connection.unary(ManagerService.ReviewIntercept, review, signal);
+}
+
 /** Routes each port as the manager says, for as long as the session lasts. Then the app has them all again. */
 export async function followIntercepts(
   session: ManagerSession,
@@ -36,20 +52,28 @@ export async function followIntercepts(
 ): Promise<void> {
   const { connection, sessionId, signal } = session;
   onAbort(signal, () => ports.forEach((port) => port.setRoutes([])));
-  let routes = new Map<string, Route>();
+  let followed: Followed[] = [];
   for await (const { intercepts } of connection.watch(ManagerService.WatchIntercepts, { sessionId }, signal)) {
-    const known = routes;
-    routes = new Map();
+    const known = new Map(followed.map(({ key, route }) => [key, route]));
+    followed = [];
     for (const info of intercepts) {
-      if (info.spec) routes.set(info.id, known.get(info.id) ?? (await routeOf(info, info.spec, session, guests)));
+      if (!info.spec) continue;
+      // A client may remove an intercept and make another of the same name between two snapshots.
+      const key = JSON.stringify([info.id, info.spec]);
+      const route = known.get(key) ?? (await routeOf(info, info.spec, session, guests).catch(toTowlineError));
+      followed.push({ key, info, route });
     }
-    await Promise.all(ports.map((port) => port.prepareFor([...routes.values()])));
+    const routesOf = (port: ServedPort): Route[] =>
+      followed.flatMap(({ info, route }) => (route instanceof TowlineError || !isFor(port, info.spec) ? [] : route));
+    await Promise.all(ports.map((port) => port.prepareFor(routesOf(port))));
     if (signal.aborted) return;
-    for (const port of ports) {
-      port.setRoutes(intercepts.filter(({ spec }) => isFor(port, spec)).flatMap(({ id }) => routes.get(id) ?? []));
-    }
+    for (const port of ports) port.setRoutes(routesOf(port));
     // The review follows the route, so that an intercept that is ACTIVE has every new caller.
-    const waiting = intercepts.filter(({ disposition }) => disposition === 'WAITING');
-    await Promise.all(waiting.map(({ id }) => accept(session, id, environment)));
+    const waiting = followed.filter(({ info }) => info.disposition === 'WAITING');
+    await Promise.all(
+      waiting.map(({ info: { id }, route }) =>
+        route instanceof TowlineError ? refuse(session, id, route) : accept(session, id, environment),
+      ),
+    );
   }
 }

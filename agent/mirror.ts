@@ -7,58 +7,76 @@ import { ConnEndpoint } from '../src/tunnel/conn-endpoint.js';
 import { ConnID } from '../src/tunnel/conn-id.js';
 import type { Route } from './routes.js';
 
-/** How far a mirror may fall behind: on one connection, and on all in this process together. */
-export const MAX_BEHIND_BYTES = { each: 8 * MiB, all: 64 * MiB };
+/** How far a mirror may fall behind: on one connection, on all of its own, and with all others in this process. */
+export const MAX_BEHIND_BYTES = { each: 8 * MiB, mirror: 16 * MiB, all: 64 * MiB };
+/** For one mirror, so that it cannot use up the tunnels that intercepts need. */
+export const MAX_OPEN_COPIES = 1024;
+/** Once the caller is done, a copy that gets no further for this long is cut. */
+export const FAREWELL_MS = 10_000;
+/** Many HTTP servers drop a request whose connection ends, so the end waits this long for an answer. */
+const ANSWER_WAIT_MS = 1000;
 const CHUNK_OVERHEAD_BYTES = 128;
-/** Once the copy is complete, how long the mirror's server may be quiet before its connection is cut. */
-const FAREWELL_MS = 10_000;
 const CALLED_OFF = new TowlineError('aborted', 'the copy was called off');
+const FELL_BEHIND = new TowlineError('limit', 'the mirror fell behind');
 
+interface Load {
+  readonly copies: Set<Copy>;
+  behindBytes: number;
+}
+
+const loads = new WeakMap<Route, Load>();
 let allBehindBytes = 0;
+
+/** For a mirror that has ended. Copies that are complete may still arrive. */
+export function abortCopiesOf(route: Route): void {
+  for (const copy of loads.get(route)?.copies ?? []) copy.abort();
+}
 
 /** What a caller sends, again, for a mirror. Adding to it never waits, and the mirror's answers are thrown away. */
 export class Copy {
+  readonly #load: Load;
+  readonly #isFlow: boolean;
   readonly #waiting: Buffer[] = [];
   #behindBytes = 0;
   #receiver: WireReceiver | undefined;
   #paused = false;
   #state: 'open' | 'complete' | 'sent' | 'closed' = 'open';
   #mirrorEnded = false;
-  #wasCutOff = false;
-  #isWhole = true;
+  #awaitsAnswer = false;
+  #answerTimer: NodeJS.Timeout | undefined;
+  #farewell: NodeJS.Timeout | undefined;
 
   constructor(
     private readonly route: Route,
-    private readonly caller: { protocol: Protocol; from: Address },
+    { protocol, from }: { protocol: Protocol; from: Address },
     options: TtlOptions,
   ) {
-    const id = ConnID.of(caller.protocol, caller.from, route.target);
-    let isDialed = false;
-    const carrying = route.withTunnel(id, async ({ stream, sent, received }) => {
-      const times = { ttlMs: listenerTtlOf(id, options), halfClosedTtlMs: FAREWELL_MS };
-      const endpoint = new ConnEndpoint(stream, this.#wire, {
-        ...times,
-        sent,
-        received,
-        onDialed: () => (isDialed = true),
+    this.#isFlow = protocol === 'udp';
+    this.#load = loads.get(route) ?? { copies: new Set(), behindBytes: 0 };
+    loads.set(route, this.#load);
+    if (this.#load.copies.size >= MAX_OPEN_COPIES) {
+      this.#close(FELL_BEHIND, this.#isFlow ? 0 : 1);
+      return;
+    }
+    this.#load.copies.add(this);
+    this.#carry(ConnID.of(protocol, from, route.target), options)
+      .catch(() => this.#cut(FELL_BEHIND))
+      .finally(() => {
+        clearTimeout(this.#farewell);
+        this.#load.copies.delete(this);
       });
-      endpoint.start();
-      if ((await endpoint.done).reason === 'rejected' || (!isDialed && this.#wasCutOff)) this.#noteLoss();
-    });
-    carrying.catch(() => this.#lose());
+  }
+
+  get closed(): boolean {
+    return this.#state === 'closed';
   }
 
   add(chunk: Buffer): void {
-    if (this.#state === 'closed' && this.#wasCutOff && this.caller.protocol === 'udp')
-      return this.route.noteDroppedCopy();
-    if (this.#state === 'closed' && this.#wasCutOff) return this.#noteLoss();
     if (this.#state !== 'open') return;
-    if (this.#receiver && !this.#paused) return this.#receiver.data(chunk);
+    if (this.#receiver && !this.#paused) return this.#send(chunk);
     const cost = chunk.length + CHUNK_OVERHEAD_BYTES;
-    if (this.#behindBytes + cost > MAX_BEHIND_BYTES.each || allBehindBytes + cost > MAX_BEHIND_BYTES.all) {
-      // A stream with a hole in it would be a lie. A flow only loses that datagram.
-      return this.caller.protocol === 'udp' ? this.route.noteDroppedCopy() : this.#lose();
-    }
+    // A stream with a hole in it would be a lie. A flow only loses that datagram.
+    if (!this.#hasRoomFor(cost)) return this.#isFlow ? this.route.noteDroppedCopy() : this.#cut(FELL_BEHIND);
     this.#waiting.push(Buffer.from(chunk));
     this.#charge(cost);
   }
@@ -67,31 +85,43 @@ export class Copy {
   end(): void {
     if (this.#state !== 'open') return;
     this.#state = 'complete';
+    this.#farewell = setTimeout(() => this.#giveUp(), FAREWELL_MS).unref();
+    this.#answerTimer = setTimeout(() => this.#flush(true), ANSWER_WAIT_MS).unref();
     this.#flush();
   }
 
   /** The caller was cut short, and so is the copy. */
   abort(): void {
-    if (this.#state === 'open') this.#close(CALLED_OFF);
+    if (this.#state === 'open') this.#close(CALLED_OFF, this.#unsentCount);
+  }
+
+  async #carry(id: ConnID, options: TtlOptions): Promise<void> {
+    await this.route.withTunnel(id, async ({ stream, sent, received }) => {
+      const ttlMs = listenerTtlOf(id, options);
+      const endpoint = new ConnEndpoint(stream, this.#wire, { ttlMs, sent, received, onDialed: () => undefined });
+      endpoint.start();
+      await endpoint.done;
+    });
   }
 
   readonly #wire: Wire = {
     listen: (receiver) => {
       this.#receiver = receiver;
-      if (this.#state === 'closed') receiver.close(CALLED_OFF);
+      if (this.closed) receiver.close(CALLED_OFF);
       else this.#flush();
     },
-    write: () => true,
+    write: () => {
+      this.#awaitsAnswer = false;
+      if (this.#state === 'complete') this.#flush();
+      return true;
+    },
     end: () => {
       this.#mirrorEnded = true;
-      this.#flush();
+      if (this.#isFlow) this.abort();
+      else this.#flush();
     },
-    reset: (error) => {
-      if (this.#state === 'closed') return;
-      this.#wasCutOff = true;
-      if (this.#waiting.length > 0) this.#noteLoss();
-      this.#close(error);
-    },
+    // A flow that expires has lost nothing.
+    reset: (error) => (this.#isFlow && error.code === 'timeout' ? this.abort() : this.#cut(error)),
     pause: () => void (this.#paused = true),
     resume: () => {
       this.#paused = false;
@@ -99,70 +129,64 @@ export class Copy {
     },
   };
 
-  #flush(): void {
+  #send(chunk: Buffer): void {
+    this.#awaitsAnswer = true;
+    this.#farewell?.refresh();
+    this.#receiver?.data(chunk);
+  }
+
+  #flush(hasWaited = false): void {
+    if (hasWaited) this.#answerTimer = undefined;
     while (this.#receiver && !this.#paused) {
       const chunk = this.#waiting.shift();
       if (!chunk) break;
       this.#charge(-chunk.length - CHUNK_OVERHEAD_BYTES);
-      this.#receiver.data(chunk);
+      this.#send(chunk);
     }
-    if (this.#receiver && this.#state === 'complete' && this.#waiting.length === 0) {
+    const holdsEnd = this.#awaitsAnswer && this.#answerTimer && !this.#mirrorEnded;
+    if (this.#receiver && this.#state === 'complete' && this.#waiting.length === 0 && !holdsEnd) {
       this.#state = 'sent';
       this.#receiver.end();
     }
-    if (this.#state === 'sent' && this.#mirrorEnded) this.#close();
+    if (this.#state === 'sent' && this.#mirrorEnded) this.#close(undefined, 0);
+  }
+
+  #hasRoomFor(bytes: number): boolean {
+    const { each, mirror, all } = MAX_BEHIND_BYTES;
+    return bytes <= Math.min(each - this.#behindBytes, mirror - this.#load.behindBytes, all - allBehindBytes);
   }
 
   #charge(bytes: number): void {
     this.#behindBytes += bytes;
+    this.#load.behindBytes += bytes;
     allBehindBytes += bytes;
   }
 
-  #noteLoss(): void {
-    if (this.#isWhole) this.route.noteDroppedCopy();
-    this.#isWhole = false;
+  /** In what a mirror's losses are counted in: datagrams, or else whole copies. */
+  get #unsentCount(): number {
+    return this.#isFlow ? this.#waiting.length : Math.min(this.#waiting.length, 1);
   }
 
-  #lose(): void {
-    this.#noteLoss();
-    this.#close(new TowlineError('limit', 'the mirror fell behind'));
+  #giveUp(): void {
+    // With both ends said, only a reader that has stalled keeps the tunnel open.
+    if (!this.closed) return this.#cut(FELL_BEHIND);
+    this.route.noteDroppedCopy();
+    this.#receiver?.close(FELL_BEHIND);
   }
 
-  #close(error?: TowlineError): void {
-    if (this.#state === 'closed') return;
+  /** A mirror that has answered the last byte has missed nothing, however its answer ends. */
+  #cut(error: TowlineError): void {
+    const wasWhole = this.#state === 'sent' && !this.#paused && !this.#awaitsAnswer;
+    this.#close(error, wasWhole ? 0 : Math.max(this.#unsentCount, 1));
+  }
+
+  #close(error: TowlineError | undefined, lostCount: number): void {
+    if (this.closed) return;
     this.#state = 'closed';
+    clearTimeout(this.#answerTimer);
     this.#waiting.length = 0;
     this.#charge(-this.#behindBytes);
+    for (let count = 0; count < lostCount; count++) this.route.noteDroppedCopy();
     this.#receiver?.close(error);
   }
-}
-
-/** The same wire, with all that it reads added to the copies. */
-export function withCopies(wire: Wire, copies: readonly Copy[]): Wire {
-  const copying = (receiver: WireReceiver): WireReceiver => ({
-    data(chunk) {
-      receiver.data(chunk);
-      for (const copy of copies) copy.add(chunk);
-    },
-    end() {
-      receiver.end();
-      for (const copy of copies) copy.end();
-    },
-    drain: () => receiver.drain(),
-    close(error) {
-      receiver.close(error);
-      for (const copy of copies) copy.abort();
-    },
-  });
-  return {
-    listen: (receiver) => wire.listen(copying(receiver)),
-    write: (chunk) => wire.write(chunk),
-    end: () => wire.end(),
-    reset(error) {
-      wire.reset(error);
-      for (const copy of copies) copy.abort();
-    },
-    pause: () => wire.pause(),
-    resume: () => wire.resume(),
-  };
 }

@@ -1,5 +1,5 @@
 import type { Wire } from '../src/bytes/wire.js';
-import { TowlineError } from '../src/errors/towline-error.js';
+import { toTowlineError, TowlineError } from '../src/errors/towline-error.js';
 import { describeFilter } from '../src/filter/filter.js';
 import { flowLimitsOf } from '../src/limits/options.js';
 import type { Logger } from '../src/log/logger.js';
@@ -9,10 +9,11 @@ import type { OpenWork } from '../src/session/open-work.js';
 import { udpTtlOf } from '../src/session/ttl.js';
 import { App } from './app.js';
 import { Caller } from './caller.js';
+import { FlowCopies, withCopies } from './copying.js';
 import { handOff } from './handoff.js';
 import type { HttpRouter } from './http/index.js';
 import { Leftovers } from './leftovers.js';
-import { Copy, withCopies } from './mirror.js';
+import { abortCopiesOf, Copy } from './mirror.js';
 import type { AgentOptions, AgentPort } from './options.js';
 import { arrangeRoutes, type PortRoutes, type Route } from './routes.js';
 
@@ -20,7 +21,12 @@ import { arrangeRoutes, type PortRoutes, type Route } from './routes.js';
 const BY_REQUEST = Symbol('by request');
 
 /** The routes that a caller came in under. */
-type Placement = Pick<PortRoutes, 'whole' | 'mirrors'> & { readonly needsHttp: boolean | typeof BY_REQUEST };
+interface Placement {
+  readonly whole: Route | undefined;
+  /** Absent for a flow, which follows the mirrors datagram by datagram. */
+  readonly mirrors: readonly Route[] | undefined;
+  readonly needsHttp: boolean | typeof BY_REQUEST;
+}
 
 export interface PortContext extends AgentOptions {
   readonly logger: Logger;
@@ -70,14 +76,18 @@ export class ServedPort {
     const removed = before.all.filter((route) => !all.includes(route));
     if (added.length + removed.length === 0) return;
     const routes = (this.#routes = arrangeRoutes(all));
+    removed.forEach(abortCopiesOf);
     for (const route of removed) this.#report('released', route);
     for (const route of added) this.#report('intercepted', route);
     if (before.needsHttp && !routes.needsHttp) this.#http?.closeWhenIdle();
-    if (isOutdated(before, routes)) this.#listener?.startAfresh();
     if (!this.#listener) return;
-    const outdated = [...this.#callers].filter(([, placement]) => isOutdated(placement, routes));
-    for (const [caller, placement] of this.#callers) if (!isOutdated(placement, routes)) this.#leftovers.delete(caller);
-    this.#leftovers.add(outdated.map(([caller]) => caller));
+    if (before.whole !== routes.whole) this.#listener.startAfresh();
+    const outdated: Caller[] = [];
+    for (const [caller, placement] of this.#callers) {
+      if (isOutdated(placement, routes)) outdated.push(caller);
+      else this.#leftovers.delete(caller);
+    }
+    this.#leftovers.add(outdated);
   }
 
   /** Takes no more callers, and closes those that there are once they are quiet. */
@@ -104,16 +114,26 @@ export class ServedPort {
 
   async #serve(wire: Wire, from: Address): Promise<void> {
     const { protocol, context } = this;
-    const { mirrors, needsHttp } = this.#routes;
+    const { needsHttp } = this.#routes;
+    const mirrors = protocol === 'tcp' ? this.#routes.mirrors : undefined;
     const caller = new Caller(wire, protocol === 'tcp');
     const stopExpiry = protocol === 'udp' ? expireWhenIdle(caller, udpTtlOf(context)) : undefined;
-    const copies = mirrors.map((route) => new Copy(route, { protocol, from }, context));
-    let unrouted: Wire | undefined = copies.length > 0 ? withCopies(caller, copies) : caller;
-    if (needsHttp && this.#http) {
-      this.#callers.set(caller, { whole: undefined, mirrors, needsHttp: BY_REQUEST });
-      unrouted = await this.#http.serve(unrouted, from);
+    const copies = mirrors?.map((route) => new Copy(route, { protocol, from }, context));
+    let unrouted: Wire | undefined = withCopies(
+      caller,
+      copies ?? [new FlowCopies(() => this.#routes.mirrors, from, context)],
+    );
+    try {
+      if (needsHttp && this.#http) {
+        this.#callers.set(caller, { whole: undefined, mirrors, needsHttp: BY_REQUEST });
+        unrouted = await this.#http.serve(unrouted, from);
+        if (unrouted && !this.#listener) this.#leftovers.add([caller]);
+      }
+      if (unrouted) await this.#serveWhole(unrouted, caller, from, { whole: this.#routes.whole, mirrors, needsHttp });
+    } catch (error) {
+      caller.reset(toTowlineError(error));
+      context.logger.warn({ appPort: this.appPort, reason: toTowlineError(error).message }, 'a caller was dropped');
     }
-    if (unrouted) await this.#serveWhole(unrouted, caller, from, { whole: this.#routes.whole, mirrors, needsHttp });
     stopExpiry?.();
     this.#callers.delete(caller);
     this.#leftovers.delete(caller);
@@ -138,8 +158,8 @@ export class ServedPort {
 
 /** Whether a new caller would be treated differently, in a way that someone waits for. */
 function isOutdated({ whole, mirrors, needsHttp }: Placement, now: PortRoutes): boolean {
-  if (needsHttp === BY_REQUEST) return false;
-  return whole !== now.whole || (now.needsHttp && !needsHttp) || now.mirrors.some((route) => !mirrors.includes(route));
+  if (mirrors && now.mirrors.some((route) => !mirrors.includes(route))) return true;
+  return needsHttp !== BY_REQUEST && (whole !== now.whole || (now.needsHttp && !needsHttp));
 }
 
 /** Returns the function that calls it off. */

@@ -23,7 +23,7 @@ describe.for(LANES)('intercepts over $name', (lane) => {
     await intercept.close();
     await eventually(() => agent.events.filter(({ event }) => event !== 'connected')).toEqual([
       { event: 'intercepted', protocol, appPort: agent.app.port, client: CLIENT_NAME },
-      { event: 'released', protocol, appPort: agent.app.port },
+      { event: 'released', protocol, appPort: agent.app.port, client: CLIENT_NAME },
     ]);
     expect(await whoAnswers(entrance)).toBe('app:');
   });
