@@ -38,7 +38,7 @@ export function parseHeaderFilter(text: string): HeaderFilter {
   return canonicalHeader({ name: name.trim(), value, isRegex: tilde === '~' });
 }
 
-function canonicalHeader({ name, value, isRegex = false }: HeaderFilter): Required<HeaderFilter> {
+export function canonicalHeader({ name, value, isRegex = false }: HeaderFilter): Required<HeaderFilter> {
   if (!TOKEN.test(name)) throw invalid(`${quoted(name)} is not a header name; use letters, digits and "-"`);
   if (value.length > MAX_TEXT_LENGTH || /\p{Cc}/u.test(value)) {
     throw invalid(`the value for ${name} must be one line of ${MAX_TEXT_LENGTH} characters at most`);
@@ -46,9 +46,9 @@ function canonicalHeader({ name, value, isRegex = false }: HeaderFilter): Requir
   return { name: name.toLowerCase(), value: isRegex ? value : value.trim(), isRegex };
 }
 
-function canonicalMethod(method: string): string {
+export function canonicalMethod(method: string): string {
   if (TOKEN.test(method)) return method.toUpperCase();
-  throw invalid(`${quoted(method)} is not an HTTP method; give one like GET, and repeat --method for more`);
+  throw invalid(`${quoted(method)} is not an HTTP method; give one at a time, such as GET`);
 }
 
 const sortedSet = <T>(items: T[]): T[] =>

@@ -1,9 +1,5 @@
-import { TowlineError } from '../errors/towline-error.js';
-import type { CanonicalFilter, HeaderFilter } from './filter.js';
+import type { CanonicalFilter } from './filter.js';
 
-/** RE2 takes time in proportion to the program and to the text, so both are bounded. */
-const MAX_PROGRAM_SIZE = 256;
-const MAX_MATCHED_LENGTH = 1024;
 /** W3C Baggage's own limit. */
 const MAX_BAGGAGE_MEMBERS = 64;
 
@@ -16,7 +12,6 @@ export interface RequestHead {
 }
 
 export type Matcher = (request: RequestHead) => boolean;
-type ValuesTest = (values: string[]) => boolean;
 
 function headerValues({ rawHeaders }: RequestHead, name: string): string[] {
   const values: string[] = [];
@@ -44,41 +39,19 @@ function baggageValues(request: RequestHead, name: string): string[] {
   });
 }
 
-async function regexTest({ name, value }: HeaderFilter): Promise<ValuesTest> {
-  const { RE2JS } = await import('re2js');
-  let regex: InstanceType<typeof RE2JS>;
-  try {
-    regex = RE2JS.compile(value);
-  } catch (cause) {
-    const why = (cause as Error).message.replace(/^error parsing regexp: /, '');
-    throw new TowlineError(
-      'invalid',
-      `the expression for ${name} is not RE2 (${why}); it has no lookaround or backreference`,
-      { cause },
-    );
-  }
-  if (regex.programSize() > MAX_PROGRAM_SIZE) {
-    throw new TowlineError('invalid', `the expression for ${name} is too large; use smaller repeat counts`);
-  }
-  return (values) => {
-    let unspent = MAX_MATCHED_LENGTH;
-    return values.some((text) => (unspent -= text.length + 1) >= -1 && regex.testExact(text));
-  };
-}
-
-const pathOf = (url: string): string => (url.startsWith('/') ? url : url.replace(/^[a-z]+:\/\/[^/?]*/i, '') || '/');
+const pathOf = (url: string): string => (url.startsWith('/') ? url : url.replace(/^[a-z]+:\/\/[^/?]*\/?/i, '/'));
 export const isProbe = (request: RequestHead): boolean =>
   headerValues(request, 'user-agent')[0]?.startsWith('kube-probe/') ?? false;
 
 /** Throws for an expression that cannot be used. The engine is loaded only if there is one. */
 export async function compileFilter({ headers, path, methods, probes }: CanonicalFilter): Promise<Matcher> {
-  const conditions = await Promise.all(
-    headers.map(async (header): Promise<Matcher> => {
-      const test: ValuesTest = header.isRegex ? await regexTest(header) : (values) => values.includes(header.value);
-      return (request) =>
-        test([...headerValues(request, header.name).map(asUtf8), ...baggageValues(request, header.name)]);
-    }),
-  );
+  const hasExpression = headers.some(({ isRegex }) => isRegex);
+  const expressions = hasExpression ? (await import('./regex.js')).compileExpressions(headers) : undefined;
+  const conditions = headers.map((header): Matcher => {
+    const test = expressions?.get(header) ?? ((values: string[]): boolean => values.includes(header.value));
+    return (request) =>
+      test([...headerValues(request, header.name).map(asUtf8), ...baggageValues(request, header.name)]);
+  });
   return (request) =>
     (methods.length === 0 || methods.includes(request.method)) &&
     pathOf(request.url).startsWith(path) &&
