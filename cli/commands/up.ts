@@ -1,7 +1,8 @@
 import { Argument, Option, type Command } from 'commander';
-import type { Client, Forward, Intercept, Proxy } from '../../client/index.js';
+import type { Client, Exposure, Forward, Intercept, Proxy } from '../../client/index.js';
 import type { Config } from '../../src/config/schema.js';
 import { TowlineError } from '../../src/errors/towline-error.js';
+import { describeFilter } from '../../src/filter/filter.js';
 import { formatAddress, type Address } from '../../src/net/address.js';
 import { defineCommand } from '../define-command.js';
 import { clientOptions, connectClient } from '../options/client.js';
@@ -22,6 +23,7 @@ interface Flags extends SessionFlags, CaptureFlags {
 interface Opened {
   readonly forwards: readonly Forward[];
   readonly intercepts: readonly Intercept[];
+  readonly exposures: readonly Exposure[];
   readonly proxy?: Proxy;
   readonly dns?: Address;
 }
@@ -30,7 +32,7 @@ export function upCommand(): Command {
   return defineCommand({
     name: 'up',
     description:
-      'Start the forwards, intercepts, proxy, name server and command of a towline.yaml on one session, ' +
+      'Start the forwards, intercepts, exposed names, proxy, name server and command of a towline.yaml on one session, ' +
       'until Ctrl-C or the end of the command. Flags beat variables, which beat the file.',
     arguments: [new Argument('[command...]', "after --, a command to run in place of the file's")],
     options: [
@@ -63,8 +65,12 @@ async function run(words: string[], given: Flags, cli: Command): Promise<void> {
 
   const flags = flagsOver(config, cli);
   const command = words.length > 0 ? { command: words } : commandOf(config, file);
-  if (!(command ?? config.proxy ?? flags.dns) && !config.forwards?.length && !config.intercepts?.length) {
-    throw new TowlineError('invalid', `${file} starts nothing; add forwards, intercepts, proxy, dns or command`);
+  const hasItems = [config.forwards, config.intercepts, config.expose].some((list) => list?.length);
+  if (!(command ?? config.proxy ?? flags.dns) && !hasItems) {
+    throw new TowlineError(
+      'invalid',
+      `${file} starts nothing; add forwards, intercepts, expose, proxy, dns or command`,
+    );
   }
   if (flags.envFile !== undefined && !config.intercepts?.length) {
     throw new TowlineError('invalid', `--env-file: the variables come with an intercept; add one to ${file}`);
@@ -74,10 +80,10 @@ async function run(words: string[], given: Flags, cli: Command): Promise<void> {
     const opened = await open(client, config, flags);
     const source = opened.intercepts.find(({ workload }) => workload === config['env-from']) ?? opened.intercepts[0];
     const environment = source && (await takeEnvironment(source, flags, output));
-    announce(file, opened, output);
+    announce(file, config, opened, output);
     const settings = { environment, also: flags.also, never: flags.never, capture: given.capture };
     await Promise.all([
-      ...opened.intercepts.map(failIfKicked),
+      ...[...opened.intercepts, ...opened.exposures].map(failIfKicked),
       ...(command ? [superviseCommand(client, { ...command, ...settings }, output)] : []),
     ]);
   };
@@ -90,29 +96,41 @@ async function open(client: Client, config: Config, flags: SessionFlags): Promis
   const forwards = await Promise.all((config.forwards ?? []).map((options) => client.forward(options)));
   const proxy = config.proxy && (await client.proxy({ listen: config.proxy, also, never }));
   const dns = await serveNames(client, flags);
+  const exposures = await Promise.all((config.expose ?? []).map((options) => client.expose(options)));
   const intercepts = await Promise.all((config.intercepts ?? []).map((options) => client.intercept(options)));
-  return { forwards, proxy, dns, intercepts };
+  return { forwards, proxy, dns, exposures, intercepts };
 }
 
-async function failIfKicked(intercept: Intercept): Promise<void> {
-  const reason = await intercept.closed;
+async function failIfKicked(held: Intercept | Exposure): Promise<void> {
+  const reason = await held.closed;
   if (reason) throw reason;
 }
 
-function announce(file: string, opened: Opened, output: Output): void {
+function announce(file: string, config: Config, opened: Opened, output: Output): void {
   const forwards = opened.forwards.map(({ protocol, address, target }) => ({ protocol, ...address, target }));
-  const intercepts = opened.intercepts.map(({ workload, ports, replicas }) => ({ workload, ports, replicas }));
+  const intercepts = opened.intercepts.map(({ workload, ports, replicas }, index) => {
+    const { filter, mirror } = config.intercepts?.[index] ?? {};
+    return { workload, ports, replicas, filter: filter && describeFilter(filter), mirror };
+  });
+  const expose = opened.exposures.map(({ hostname, localPort, tlsPort, gatewayPort }) => ({
+    hostname,
+    localPort,
+    tlsPort,
+    gatewayPort,
+  }));
   const [proxy, dns] = [opened.proxy?.address, opened.dns];
-  output.result({ event: 'ready', forwards, intercepts, proxy, dns }, [
+  output.result({ event: 'ready', forwards, intercepts, expose, proxy, dns }, [
     bold(`Up from ${file}`),
     ...forwards.map(
       (it) => `  forward    ${formatAddress(it)} -> ${withProtocol(formatAddress(it.target), it.protocol)}`,
     ),
-    ...intercepts.flatMap(({ workload, ports }) =>
-      ports.map(
-        (it) => `  intercept  ${workload}:${withProtocol(it.appPort, it.protocol)} -> localhost:${it.localPort}`,
-      ),
+    ...intercepts.flatMap(({ workload, ports, filter, mirror }) =>
+      ports.map((it) => {
+        const taken = `${workload}:${withProtocol(it.appPort, it.protocol)}${filter ? ` (${filter})` : ''}`;
+        return `  ${mirror ? 'mirror   ' : 'intercept'}  ${taken} -> localhost:${it.localPort}`;
+      }),
     ),
+    ...expose.map((it) => `  expose     ${it.hostname}:${it.gatewayPort} -> localhost:${it.localPort}`),
     ...(proxy ? [`  proxy      ${formatAddress(proxy)}`] : []),
     ...(dns ? [`  dns        ${formatAddress(dns)}`] : []),
     dim('Ctrl-C stops.'),

@@ -9,7 +9,8 @@ export interface Complaint {
 
 type Issue = z.core.$ZodIssue;
 
-const SHAPES: Record<string, string> = { array: 'a list', null: 'a list', object: '"key: value" lines' };
+const LINES = '"key: value" lines';
+const SHAPES: Record<string, string> = { array: 'a list', null: 'a list', object: LINES, record: LINES };
 
 /** The shapes that these issues ask for, if all that they say is that the value has another shape. */
 function wantedShapes(issues: readonly Issue[]): string[] | undefined {

@@ -2,14 +2,15 @@
 import { z } from 'zod';
 import { parseRoute } from '../dns/route.js';
 import { ENV_FORMATS } from '../environment/formats.js';
-import { parseListenAddress } from '../net/address.js';
+import { parseListenAddress, parsePort } from '../net/address.js';
 import { checkName } from '../session/names.js';
-import { FORWARD_FORM, INTERCEPT_PORT_FORM, parseForwardSpec, parseInterceptPortSpec } from '../spec/port-spec.js';
-import { mapping, oneOrMore, optionalList, parsed, text, yesOrNo } from './values.js';
+import { parseExposedName } from '../sni/hostname.js';
+import { FORWARD_FORM, parseForwardSpec } from '../spec/port-spec.js';
+import { intercept, workload } from './intercept.js';
+import { mapping, oneOrMore, optionalList, parsed, text, word } from './values.js';
 
 export const CONFIG_VERSION = 1;
 
-const workload = parsed((name) => checkName('workload', name));
 const forwardSpec = parsed(parseForwardSpec).describe(FORWARD_FORM.syntax);
 const routes = optionalList(oneOrMore(parsed((route) => parseRoute(route).text)));
 const listenAddress = parsed(parseListenAddress);
@@ -23,16 +24,14 @@ const forward = z.union([
   }).transform(({ port, ...rest }) => ({ ...port, ...rest })),
 ]);
 
-/** Gives the options of `client.intercept`. */
-const intercept = mapping({
-  workload: workload.describe('A name from `towline list`.'),
-  ports: oneOrMore(parsed(parseInterceptPortSpec))
-    .refine((ports) => ports.length > 0, 'the list is empty; give a port')
-    .describe(INTERCEPT_PORT_FORM.syntax),
-  fallback: yesOrNo.optional().describe('Let the app answer while nothing listens on the local port.'),
-});
+const port = parsed((value) => parsePort(value));
 
-const word = z.union([z.string(), z.number(), z.boolean()]).transform(String);
+/** Gives the options of `client.expose`. */
+const exposure = mapping({
+  hostname: parsed(parseExposedName).describe('A name, or "*.NAME" for all below it.'),
+  port: port.describe('The local port of the server.'),
+  'tls-port': port.optional().describe('The local port for TLS connections. By default, the same.'),
+}).transform(({ hostname, port: localPort, 'tls-port': tlsPort }) => ({ hostname, localPort, tlsPort }));
 
 export const configSchema = mapping({
   version: z
@@ -49,6 +48,7 @@ export const configSchema = mapping({
   'known-hosts': text.optional().describe('The file of keys that were trusted on first use.'),
   forwards: optionalList(z.array(forward)).describe('Local ports that lead into the cluster.'),
   intercepts: optionalList(z.array(intercept)).describe('Workloads whose callers this machine answers.'),
+  expose: optionalList(z.array(exposure)).describe("Local servers to publish through the manager's gateway."),
   proxy: listenAddress.optional().describe('[BIND:]PORT of a SOCKS5 and HTTP proxy.'),
   dns: listenAddress.optional().describe("[BIND:]PORT of a server for the cluster's names."),
   also: routes.describe('Name suffixes and CIDR ranges to send through the tunnel too.'),

@@ -3,19 +3,28 @@
 import { z } from 'zod';
 import { toTowlineError, TowlineError } from '../errors/towline-error.js';
 
+/** The result of `read`. If it throws, that is a problem at this path. */
+export function orComplain<T>(context: z.RefinementCtx, path: string[], read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    context.addIssue({ code: 'custom', path, message: toTowlineError(error).message });
+    return z.NEVER;
+  }
+}
+
 /** Text that one of the flags' own readers takes, so that a file and a flag agree on forms and on errors. */
 export function parsed<T>(parse: (text: string) => T): z.ZodType<T, string | number> {
-  return z.union([z.string(), z.number()]).transform((value, context) => {
-    try {
+  return z.union([z.string(), z.number()]).transform((value, context) =>
+    orComplain(context, [], () => {
       const trimmed = String(value).trim();
       if (trimmed === '') throw new TowlineError('invalid', 'the value is empty; give one');
       return parse(trimmed);
-    } catch (error) {
-      context.addIssue({ code: 'custom', message: toTowlineError(error).message });
-      return z.NEVER;
-    }
-  });
+    }),
+  );
 }
+
+export const word = z.union([z.string(), z.number(), z.boolean()]).transform(String);
 
 export const text = parsed((value) => value);
 

@@ -16,6 +16,7 @@ intercepts:
   - workload: orders
     ports: 3000
     fallback: true
+expose: [{ hostname: '*.Example.test', port: 3000, tls-port: 3443 }]
 proxy: 1080
 never:
 also: [corp.example]
@@ -44,6 +45,7 @@ test.each([
       { protocol: 'udp', listen: local(9229), target: local(9229), via: 'orders' },
     ],
     intercepts: [{ workload: 'orders', ports: [{ protocol: 'tcp', localPort: 3000 }], fallback: true }],
+    expose: [{ hostname: '*.example.test', localPort: 3000, tlsPort: 3443 }],
     proxy: local(1080),
     never: [],
     also: ['corp.example'],
@@ -91,6 +93,8 @@ test.each([
   ['version: 1\nproxy:\u00a01080', /^2 : this line has a no-break/],
   ['version: 1\nalso: 10.0.0.0/99', /^2 also: .*10.0.0.0/],
   ['version: 1\nintercepts: [{workload: a, ports: []}]', /^2 intercepts\[0\].ports: the list is empty/],
+  ['version: 1\nexpose:\n- port: 1\n  hostname: http://a', /^4 expose\[0\].hostname: .* not a host name/],
+  ['version: 1\nexpose:\n- {hostname: a, port: 0}', /^3 expose\[0\].port: .* not a port/],
   ['version: 2\nnew: key', /^1 version: this Towline reads version 1; upgrade it$/],
   ['- version', /^1 : give "key: value" lines$/],
   ['version: 1\nforwards:\n\t- a', /^3 : a tab indents/],
@@ -106,6 +110,45 @@ test.each([
   [`also: ${'['.repeat(20_000)}`, /^1 : this is not valid YAML/],
 ])('bad file %# is refused', (text, problem) => {
   expect(problemsOf(text)).toEqual([expect.stringMatching(problem)]);
+});
+
+const withKeys = (...lines) => ['version: 1\nintercepts:\n- workload: a', ...lines].join('\n  ');
+
+test.each(['headers: X-Dev=010', 'headers: [x-dev=010]', 'headers: { X-Dev: 010 }'])('a filter with %s', (headers) => {
+  const { config } = parseConfig(
+    withKeys('ports: 1', headers, 'path: /api', 'methods: get', 'probes: yes', 'mirror: on'),
+  );
+  expect(config.intercepts[0]).toMatchObject({
+    filter: {
+      headers: [{ name: 'x-dev', value: '010', isRegex: false }],
+      path: '/api',
+      methods: ['GET'],
+      probes: true,
+    },
+    mirror: true,
+  });
+});
+
+test.each([
+  [['headers: [a=b, c]'], /^5 intercepts\[0\].headers\[1\]: "c" is not a header filter/],
+  [['headers:', '  a: b', '  c d: e'], /^7 intercepts\[0\].headers.c d: "c d" is not a header name/],
+  [['headers: a~=(b'], /^5 intercepts\[0\].headers: the expression for a is not valid/],
+  [['header: a=b'], /^5 intercepts\[0\].header: unknown key; did you mean headers/],
+  // Taken as no filter, it would hand over the whole port.
+  [['headers:'], /^5 intercepts\[0\].headers: give /],
+  [['methods: []'], /^5 intercepts\[0\].methods: the list is empty/],
+  [['path: api'], /^5 intercepts\[0\].path: "api" is not a path prefix/],
+  [['methods: GET, PUT'], /^5 intercepts\[0\].methods: .* one at a time/],
+  [['probes: true'], /^5 intercepts\[0\].probes: it needs a filter/],
+  [['mirror: true', 'fallback: true'], /^6 intercepts\[0\].fallback: with mirror/],
+])('an intercept with %j is refused', (lines, problem) => {
+  expect(problemsOf(withKeys('ports: 1', ...lines))).toEqual([expect.stringMatching(problem)]);
+});
+
+test('a filter on UDP is refused', () => {
+  expect(problemsOf(withKeys('ports: 1/udp', 'path: /'))).toEqual([
+    expect.stringMatching(/^4 .*ports: .*UDP has none/),
+  ]);
 });
 
 test('anchors and merges work', () => {
