@@ -1,11 +1,12 @@
 import { createServer, ServerResponse, type IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { systemCode, toTowlineError } from '../../src/errors/towline-error.js';
+import { explain, lastResponse, messageHead, without } from '../../src/http/messages.js';
 import { DEFAULT_IDLE_TIMEOUT_MS } from '../../src/limits/options.js';
 import { formatAddress, type Address } from '../../src/net/address.js';
 import { LINGER_MS, type Caller } from './caller.js';
-import { explain, forward, MAX_HEADER_BYTES, type Exchange } from './http-forward.js';
-import { lastResponse, messageHead, parseAbsoluteForm, parseAuthority, statusFor, without } from './http-messages.js';
+import { forward, MAX_HEADER_BYTES, type Exchange } from './http-forward.js';
+import { parseAbsoluteForm, parseAuthority, statusFor } from './http-messages.js';
 
 const MAX_PIPELINED_REQUESTS = 64;
 const ESTABLISHED = messageHead('HTTP/1.1 200 Connection established', []);
@@ -63,9 +64,8 @@ export class HttpProxy {
   #answer(exchange: Exchange): void {
     const { caller, request, response } = exchange;
     if (caller.socket.destroyed) return;
-    caller.outbound.context.connections.track(new Promise((resolve) => response.once('close', resolve)));
     try {
-      void forward(exchange, parseAbsoluteForm(request.url ?? ''));
+      caller.outbound.context.connections.track(forward(exchange, parseAbsoluteForm(request.url ?? '')));
     } catch (error) {
       explain(response, 400, this.#withUsage(toTowlineError(error).message));
     }
