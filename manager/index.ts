@@ -7,6 +7,7 @@ import type { CloseOptions } from '../src/session/open-work.js';
 import type { Admin } from './admin.js';
 import { serveControl } from './control-service.js';
 import { serveConventions } from './conventions.js';
+import type { Gateway } from './gateway/index.js';
 import { keepKickedOut } from './kick.js';
 import { openListeners, type Listeners } from './listeners.js';
 import { serveManager } from './manager-service.js';
@@ -22,6 +23,7 @@ export interface Manager {
   readonly urls: readonly string[];
   readonly addresses: readonly Address[];
   readonly adminAddress?: Address;
+  readonly gatewayAddress?: Address;
   /** Takes no new work, ends all intercepts, and lets open tunnels go on for the grace period. */
   close(options?: CloseOptions): Promise<void>;
 }
@@ -51,15 +53,17 @@ export async function startManager(options: ManagerOptions = {}): Promise<Manage
   const stopServingHealth = serveConventions(server);
   let listeners: Listeners | undefined;
   let admin: Admin | undefined;
+  let gateway: Gateway | undefined;
   let closing: Promise<void> | undefined;
 
   async function stop(graceMs: number): Promise<void> {
     const { sessions, intercepts, registry, router } = state;
     stopServingHealth();
     listeners?.close();
+    const gatewayClosed = gateway?.close(graceMs);
     sessions.drain();
     await Promise.all([...registry.intercepts()].map((each) => intercepts.end(each, 'the manager is stopping')));
-    await router.tunnels.drain(graceMs);
+    await Promise.all([router.tunnels.drain(graceMs), gatewayClosed]);
     const reason = new TowlineError('unavailable', 'the manager has stopped');
     await Promise.all([...sessions.all()].map((session) => sessions.end(session, reason)));
     await Promise.all([server.close(), admin?.close()]);
@@ -73,6 +77,10 @@ export async function startManager(options: ManagerOptions = {}): Promise<Manage
       admin = await (await import('./admin.js')).startAdmin(options.admin, state, isReady);
       state.router.ownAddresses.push(admin.address);
     }
+    if (options.gateway) {
+      gateway = await (await import('./gateway/index.js')).startGateway(options.gateway, state);
+      state.exposures.gatewayPort = gateway.address.port;
+    }
     listeners = await openListeners(options, { hasTokens, logger, onLink: (link) => server.serve(link) });
     state.router.ownAddresses.push(...listeners.addresses);
   } catch (error) {
@@ -84,6 +92,7 @@ export async function startManager(options: ManagerOptions = {}): Promise<Manage
     urls: listeners.urls,
     addresses: listeners.addresses,
     adminAddress: admin?.address,
+    gatewayAddress: gateway?.address,
     close: ({ graceMs = 0 } = {}) => (closing ??= stop(graceMs)),
   };
 }

@@ -13,6 +13,8 @@ export interface ManagerOptions
   readonly tokenFile?: string;
   /** Where to serve /healthz, /readyz and /metrics. By default, nowhere. */
   readonly admin?: Address;
+  /** Where callers reach the host names that clients expose. By default, nowhere. */
+  readonly gateway?: Address;
   /** How long a peer that sends no heartbeats, as Telepresence's, may go without calling Remain. By default 15 s. */
   readonly sessionTtlMs?: number;
   readonly logger?: Logger;

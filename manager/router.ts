@@ -77,7 +77,7 @@ export class Router {
   async #serve(session: LiveSession, stream: Stream): Promise<void> {
     const { record } = session;
     try {
-      this.#requireTunnelRoom(session);
+      this.requireTunnelRoom(session);
       await session.streams.during(stream, () =>
         isAgent(record) ? this.#toClient(session, record, stream) : this.#fromClient(session, stream),
       );
@@ -88,7 +88,7 @@ export class Router {
     }
   }
 
-  #requireTunnelRoom({ streams, switchboard }: LiveSession): void {
+  requireTunnelRoom({ streams, switchboard }: LiveSession): void {
     requireRoom(this.options, 'maxTunnels', streams.size + switchboard.pendingCount);
   }
 
@@ -174,7 +174,7 @@ export class Router {
 
   /** Has `dialer` dial, and pipes the two streams together. The probes count from the asker, then to it. */
   async #join(asker: Stream, dialer: LiveSession, request: StreamInfo, probes: CounterProbe[]): Promise<void> {
-    this.#requireTunnelRoom(dialer);
+    this.requireTunnelRoom(dialer);
     const answer = await dialer.switchboard.call(request);
     const [probeA, probeB] = probes;
     const pipe = new BidiPipe(asker, answer, { probeA, probeB, onDial: this.options.traffic.countDial });

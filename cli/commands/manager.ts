@@ -22,6 +22,7 @@ import { serve } from '../serve.js';
 interface Flags extends ServiceFlags, ListenerFlags, TokenFileFlags, ManagerLimitFlags, ResolverFlags, AnnounceFlags {
   readonly listen?: string[];
   readonly admin?: Address;
+  readonly gateway?: Address;
   readonly sessionTtl?: number;
   readonly handshakeTimeout?: number;
 }
@@ -33,6 +34,7 @@ export function managerCommand(): Command {
     options: [
       listOption('-l, --listen <address>', `[LINK://]HOST:PORT to listen on (default: ${DEFAULT_MANAGER})`, nonEmpty),
       valueOption('--admin <address>', '[HOST:]PORT for /healthz, /readyz and /metrics', parseListenAddress),
+      valueOption('--gateway <address>', '[HOST:]PORT where callers reach the exposed host names', parseListenAddress),
       valueOption(
         '--session-ttl <duration>',
         'end a polling session that is silent this long (default: 15s)',
@@ -73,15 +75,17 @@ async function start(flags: Flags): Promise<Manager> {
     ...managerLimitSettings(flags),
     listen: flags.listen,
     admin: flags.admin,
+    gateway: flags.gateway,
     sessionTtlMs: flags.sessionTtl,
     handshakeTimeoutMs: flags.handshakeTimeout,
   });
 }
 
-function announce({ url, urls, addresses, adminAddress }: Manager, output: Output): void {
-  output.result({ event: 'ready', urls, listen: addresses, admin: adminAddress }, [
+function announce({ url, urls, addresses, adminAddress, gatewayAddress }: Manager, output: Output): void {
+  output.result({ event: 'ready', urls, listen: addresses, admin: adminAddress, gateway: gatewayAddress }, [
     bold(`Manager listening on ${urls.join(', ')}`),
     ...(adminAddress ? [`  metrics at http://${formatAddress(localAddress(adminAddress))}/metrics`] : []),
+    ...(gatewayAddress ? [`  gateway on ${formatAddress(gatewayAddress)}`] : []),
     tryLine(`towline status --manager ${shellWord(url)}`),
   ]);
 }

@@ -1,0 +1,105 @@
+import type { Wire, WireReceiver } from '../../src/bytes/wire.js';
+import { toTowlineError, TowlineError } from '../../src/errors/towline-error.js';
+import { LOOPBACK_IPS, type Address } from '../../src/net/address.js';
+import { deferred } from '../../src/time/deferred.js';
+import { ConnID } from '../../src/tunnel/conn-id.js';
+import { Code, readDialReject, type Message } from '../../src/tunnel/message.js';
+import { DEFAULT_DIAL_TIMEOUT_MS, DEFAULT_ROUND_TRIP_LATENCY_MS } from '../../src/tunnel/open-stream.js';
+import type { StreamMetrics } from '../../src/tunnel/probe.js';
+import type { Stream } from '../../src/tunnel/stream.js';
+import type { BackendRecord } from '../registry.js';
+import type { ManagerState } from '../state.js';
+
+/** So that a caller does not wait out every backend of a name. */
+export const MAX_DIALS_PER_REQUEST = 8;
+
+/** Has the backend's client dial one of its ports. Nothing of the caller's is sent before that has succeeded. */
+export async function dialBackend(
+  { sessions, router, traffic }: ManagerState,
+  backend: BackendRecord,
+  port: number,
+  from: Address,
+): Promise<Wire> {
+  try {
+    const client = sessions.find(backend.sessionId);
+    if (!client) throw new TowlineError('unavailable', 'the client has gone');
+    router.requireTunnelRoom(client);
+    const stream = await client.switchboard.call({
+      id: ConnID.of('tcp', from, { host: LOOPBACK_IPS[0], port }),
+      sessionId: '',
+      dialTimeoutMs: DEFAULT_DIAL_TIMEOUT_MS,
+      roundTripLatencyMs: DEFAULT_ROUND_TRIP_LATENCY_MS,
+    });
+    const ended = deferred();
+    router.tunnels.track(client.streams.during(stream, () => ended.promise));
+    await untilDialed(stream).catch((cause: unknown) => {
+      stream.reset(toTowlineError(cause));
+      ended.resolve();
+      throw cause;
+    });
+    traffic.countDial();
+    return countedWire(stream, client.bytes, () => ended.resolve());
+  } catch (cause) {
+    traffic.countDial(toTowlineError(cause));
+    throw cause;
+  }
+}
+
+async function untilDialed(stream: Stream): Promise<void> {
+  const giveUp = (): void => stream.reset(new TowlineError('timeout', 'the dial was not answered'));
+  const timer = setTimeout(giveUp, stream.dialTimeoutMs + stream.roundTripLatencyMs);
+  let first: Message | undefined;
+  try {
+    do first = await stream.receive();
+    while (first?.code === Code.KeepAlive);
+  } finally {
+    clearTimeout(timer);
+  }
+  if (first?.code === Code.DialReject) throw readDialReject(first);
+  if (first?.code !== Code.DialOK) throw new TowlineError('reset', 'the client did not report its dial');
+}
+
+/** The caller must `listen` to it or `reset` it, or the tunnel is never counted as ended. */
+function countedWire(stream: Stream, { ingress, egress }: StreamMetrics, onEnded: () => void): Wire {
+  const listen = (receiver: WireReceiver): void =>
+    stream.listen({
+      message({ code, body }) {
+        if (code === Code.CloseSend) receiver.end();
+        if (code !== Code.Normal) return;
+        ingress.increment(body.length);
+        receiver.data(body);
+      },
+      drain: () => receiver.drain(),
+      close(error) {
+        onEnded();
+        receiver.close(error);
+      },
+    });
+  return {
+    listen,
+    write(body) {
+      egress.increment(body.length);
+      return stream.send({ code: Code.Normal, body });
+    },
+    end: () => stream.closeSend(),
+    reset(error) {
+      stream.reset(error);
+      onEnded();
+    },
+    pause: () => stream.pause(),
+    resume: () => stream.resume(),
+  };
+}
+
+/** What `dial` gives for the first candidate that it reaches. It stops once nobody waits for the outcome. */
+export async function firstToAnswer<T>(
+  candidates: readonly BackendRecord[],
+  isWanted: () => boolean,
+  dial: (backend: BackendRecord) => Promise<T>,
+): Promise<T | undefined> {
+  for (const backend of candidates.slice(0, MAX_DIALS_PER_REQUEST)) {
+    const dialed = isWanted() ? await dial(backend).catch(() => undefined) : undefined;
+    if (dialed) return dialed;
+  }
+  return undefined;
+}
