@@ -4,6 +4,7 @@ import type { Socket } from 'node:net';
 import { relay } from '../../src/bytes/relay.js';
 import { SocketWire } from '../../src/bytes/socket-wire.js';
 import type { Wire } from '../../src/bytes/wire.js';
+import { serveDnsConnection } from '../../src/dns/server.js';
 import { toTowlineError, TowlineError } from '../../src/errors/towline-error.js';
 import { flowLimitsOf } from '../../src/limits/options.js';
 import { formatAddress, isLoopback, LOOPBACK_IPS, type Address, type Protocol } from '../../src/net/address.js';
@@ -18,7 +19,6 @@ import type { ClientContext } from '../context.js';
 import { createResponder } from '../dns.js';
 import { carry } from '../forward.js';
 import type { Routes } from '../routes.js';
-import { serveDnsConnection } from './dns-connection.js';
 import { INSIDE_IPS, NAME_SERVER_IP, type Datagram } from './messages.js';
 import type { Namespaces } from './namespaces.js';
 

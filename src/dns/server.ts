@@ -15,7 +15,7 @@ const MAX_PIPELINED_QUERIES = 16;
 const FREE_PORT_ATTEMPTS = 10;
 
 /** Answers in any order (RFC 7766), and reads no further while too many replies are owed or unsent. */
-function serveConnection(socket: Socket, respond: Responder): void {
+export function serveDnsConnection(socket: Socket, respond: Responder): void {
   const waiting: Buffer[] = [];
   let owed = 0;
   const idle = setTimeout(() => socket.destroy(), IDLE_MS);
@@ -61,7 +61,7 @@ async function bindBoth(address: Address, onSocket: (socket: Socket) => void): P
 /** Serves UDP and TCP on one port until the signal aborts, and gives the address. */
 export async function serveDns(listen: Address, respond: Responder, signal: AbortSignal): Promise<Address> {
   const [tcp, udp] = await bindBoth(listen, (socket) => {
-    serveConnection(socket, respond);
+    serveDnsConnection(socket, respond);
     const release = onAbort(signal, () => socket.destroy());
     socket.on('close', release);
   });
