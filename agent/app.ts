@@ -10,6 +10,13 @@ import { DEFAULT_DIAL_TIMEOUT_MS } from '../src/tunnel/open-stream.js';
 /** On loopback, a datagram that nobody takes is refused long before this. */
 const UDP_TRIAL_MS = 100;
 
+const dialedAhead = new WeakMap<Wire, Wire>();
+
+/** Has `serve` join this caller to a connection that the app has already accepted, and may have spoken on. */
+export function reserveApp(caller: Wire, connection: Wire): void {
+  dialedAhead.set(caller, connection);
+}
+
 /** The app's end of one port. */
 export class App {
   /** The address that last took datagrams. */
@@ -47,7 +54,8 @@ export class App {
   async #join(caller: Wire, ips: readonly string[]): Promise<TowlineError | undefined> {
     const options = { ...this.limits, timeoutMs: DEFAULT_DIAL_TIMEOUT_MS, resolve: () => ips };
     try {
-      const app = await connectWire(this.protocol, { host: 'localhost', port: this.port }, options);
+      const app =
+        dialedAhead.get(caller) ?? (await connectWire(this.protocol, { host: 'localhost', port: this.port }, options));
       return await new Promise((resolve) => relay(app, caller, resolve));
     } catch (cause) {
       const error = toTowlineError(cause);

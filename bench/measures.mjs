@@ -40,6 +40,7 @@ export const WARM_UPS = [connections];
 
 export const IDLE = { name: 'idle', title: 'idle MiB', take: residentMiB };
 export const PASS_THROUGH = [bulk, requests];
+export const UNMATCHED = [requests];
 
 export const SCALE = {
   name: 'scale',
@@ -59,5 +60,6 @@ export const MEASURE_NAMES = [
   ...Object.values(MEASURES).flatMap((measures) => measures.map((it) => it.name)),
   SCALE.name,
   'agent',
+  'unmatched',
   'help',
 ];

@@ -1,8 +1,9 @@
 // The order of a run. A stage starts its routes once, takes every round through them in turn, and stops them.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { IDLE, LINKS, MEASURES, PASS_THROUGH, SCALE, WARM_UPS } from './measures.mjs';
+import { IDLE, LINKS, MEASURES, PASS_THROUGH, SCALE, UNMATCHED, WARM_UPS } from './measures.mjs';
 import { PASS_THROUGH_PATHS } from './paths/pass-through.mjs';
 import { CLI_PATH } from './paths/towline.mjs';
+import { UNMATCHED_PATHS } from './paths/unmatched.mjs';
 import { finish, Group, launch } from './processes.mjs';
 import { exchangeMs, withConnection } from './sockets.mjs';
 import { eventually } from './waits.mjs';
@@ -67,10 +68,10 @@ async function withRoutes(run, stage, { paths, directions }, use) {
   }
 }
 
-async function warmUp(routes) {
-  for (const route of routes.filter((it) => !it.isBroken && it.path.isTowline)) {
+async function warmUp(routes, measures) {
+  for (const route of routes.filter((it) => !it.isBroken)) {
     // Whatever fails here fails again in a sample, and is reported there.
-    for (const measure of WARM_UPS) await measure.take({ ...route, seconds: WARM_UP_SECONDS }).catch(() => {});
+    for (const measure of measures) await measure.take({ ...route, seconds: WARM_UP_SECONDS }).catch(() => {});
   }
 }
 
@@ -94,7 +95,11 @@ async function linkStage(run, stage) {
   const measures = MEASURES[stage].filter((it) => run.measures.includes(it.name));
   if (measures.length === 0) return;
   await withRoutes(run, stage, run, async (routes) => {
-    if (stage === 'loopback') await warmUp(routes);
+    if (stage === 'loopback')
+      await warmUp(
+        routes.filter((it) => it.path.isTowline),
+        WARM_UPS,
+      );
     await takeRounds(run, routes, measures);
   });
 }
@@ -115,6 +120,13 @@ function agentStage(run) {
   });
 }
 
+function unmatchedStage(run) {
+  return withRoutes(run, 'unmatched', { paths: UNMATCHED_PATHS, directions: ['unmatched'] }, async (routes) => {
+    await warmUp(routes, UNMATCHED);
+    await takeRounds(run, routes, UNMATCHED);
+  });
+}
+
 async function helpStage({ results }) {
   for (let count = 0; count < HELP_RUNS; count++) {
     const start = performance.now();
@@ -126,6 +138,7 @@ async function helpStage({ results }) {
 export async function runStages(run) {
   if (run.measures.includes('help')) await helpStage(run);
   if (run.measures.includes('agent')) await agentStage(run);
+  if (run.measures.includes('unmatched')) await unmatchedStage(run);
   for (const stage of Object.keys(LINKS)) await linkStage(run, stage);
   if (run.measures.includes('scale')) await scaleStage(run);
 }

@@ -1,8 +1,17 @@
 import type { Wire } from '../../src/bytes/wire.js';
+import { TowlineError } from '../../src/errors/towline-error.js';
 import type { Logger } from '../../src/log/logger.js';
 import type { Address } from '../../src/net/address.js';
 import type { TtlOptions } from '../../src/session/ttl.js';
+import { onAbort } from '../../src/time/abort.js';
+import { deferred } from '../../src/time/deferred.js';
+import { reserveApp } from '../app.js';
 import type { PortRoutes } from '../routes.js';
+import { Http1Caller } from './http1.js';
+import { Http2Caller } from './http2.js';
+import { Owners } from './owners.js';
+import { sniff } from './sniff.js';
+import { overhear } from './wires.js';
 
 /** What the router needs of its port. */
 export interface HttpPort extends TtlOptions {
@@ -20,7 +29,36 @@ export interface HttpRouter {
   closeWhenIdle(): void;
 }
 
-export const createHttpRouter: (port: HttpPort) => HttpRouter = () => ({
-  serve: (caller) => Promise.resolve(caller),
-  closeWhenIdle() {},
-});
+function handBack(caller: Wire, owners: Owners): Wire {
+  const app = owners.takeUnusedApp();
+  if (app && owners.port.routes().whole) app.reset(new TowlineError('aborted', 'the port is intercepted'));
+  else if (app) reserveApp(caller, app);
+  return caller;
+}
+
+async function serve(wire: Wire, owners: Owners, closing: AbortSignal): Promise<Wire | undefined> {
+  const { spoken, caller } = await sniff(wire, owners, closing);
+  if (spoken === 'other') return handBack(caller, owners);
+  const closed = deferred<void>();
+  const watched = overhear(caller, (receiver) => ({
+    close(error) {
+      receiver.close(error);
+      closed.resolve();
+    },
+  }));
+  const connection = spoken === 'http1' ? new Http1Caller(watched, owners) : new Http2Caller(watched, owners);
+  await closed.promise.finally(onAbort(closing, () => connection.closeWhenIdle()));
+  return undefined;
+}
+
+export function createHttpRouter(port: HttpPort): HttpRouter {
+  let closing = new AbortController();
+  return {
+    serve: (caller, from) => serve(caller, new Owners(port, from), closing.signal),
+    closeWhenIdle() {
+      closing.abort();
+      // A later filter starts afresh.
+      closing = new AbortController();
+    },
+  };
+}

@@ -44,6 +44,11 @@ export function lane(scheme, { name = scheme, listen = 'tcp', query = {} } = {})
       const agent = await startAgent(ports);
       return { ports: portsIn(agent.ports), pids: [agent.pid] };
     }
+    if (route.direction === 'unmatched') {
+      const agent = await startAgent(ports);
+      await startClient('intercept', 'bench', '--port', `${mutePorts.http}:${ports.http}`, '--header', 'x-dev=bench');
+      return { ports: portsIn(agent.ports), pids: [agent.pid] };
+    }
     const agent = await startAgent(mutePorts);
     const localPorts = portFlags((it) => `${ports[it]}:${mutePorts[it]}`);
     const client = await startClient('intercept', 'bench', localPorts);

@@ -63,6 +63,7 @@ export function goalTables({ results, paths, directions }) {
   const growth = (lane) => ratio(ratio(held(lane, 'open-10k'), 10), held(lane, 'open-1k'));
   const passed = (path, figure) => results.get(path, 'pass-through', figure);
   const overPipe = (figure) => () => ratio(passed('agent', figure), passed('pipe', figure));
+  const unmatched = (path) => results.get(path, 'unmatched', 'requests');
   const others = [
     ...lanes.flatMap((lane) => [
       [`${lane}: manager KiB for each of 10,000`, '<', 48, () => held(lane, 'kib-10k')],
@@ -71,6 +72,7 @@ export function goalTables({ results, paths, directions }) {
     ['idle agent, MiB', '<', 80, () => passed('agent', 'idle')],
     ['agent ÷ pipe: bulk', '≥', 0.9, overPipe('bulk')],
     ['agent ÷ pipe: requests', '≥', 0.9, overPipe('requests')],
+    ['agent ÷ node:http proxy: unmatched requests', '≥', 0.8, () => ratio(unmatched('agent'), unmatched('http-proxy'))],
     ['`towline --help`, ms', '<', 150, () => results.get('cli', 'start', 'help')],
   ];
   return [goalTable(directions, byDirection), goalTable(['result'], others)].filter(Boolean).join('\n\n');

@@ -1,5 +1,6 @@
-import { IDLE, MEASURES, PASS_THROUGH, ROUND_TRIP_MS, SCALE } from '../measures.mjs';
+import { IDLE, MEASURES, PASS_THROUGH, ROUND_TRIP_MS, SCALE, UNMATCHED } from '../measures.mjs';
 import { PASS_THROUGH_PATHS } from '../paths/pass-through.mjs';
+import { UNMATCHED_PATHS } from '../paths/unmatched.mjs';
 import { formatFigure, formatTable } from './format.mjs';
 import { goalTables } from './goals.mjs';
 
@@ -22,6 +23,7 @@ export function tables(run) {
     ...eachDirection(`At ${ROUND_TRIP_MS} ms`, [...MEASURES.far, ...MEASURES.narrow]),
     ['Open connections in the manager', figureTable(results, paths, 'forward', SCALE.figures)],
     ['An agent with no intercept', figureTable(results, PASS_THROUGH_PATHS, 'pass-through', [...PASS_THROUGH, IDLE])],
+    ['Requests that no filter takes', figureTable(results, UNMATCHED_PATHS, 'unmatched', UNMATCHED)],
     ['Goals', goalTables(run)],
   ]
     .filter(([, body]) => body)

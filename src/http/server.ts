@@ -74,6 +74,7 @@ export class Http1Connection {
 
   /** Ends the connection behind the responses that it owes so far. */
   close(): void {
+    if (this.#current && this.#unanswered === 1) this.#current.shouldKeepAlive = false;
     this.#inTurn(() => void this.socket.end().resume());
   }
 
