@@ -4,7 +4,7 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { upCommand } from '../../cli/commands/up.js';
 import { flagsOver } from '../../cli/options/config-file.js';
 import { expectFailure } from '../cli/support.js';
-import { startCluster, WORKLOAD } from '../support/cluster.js';
+import { ANY_PORT, startCluster, WORKLOAD } from '../support/cluster.js';
 import { connect, readAll, tcpEcho } from '../support/sockets.js';
 import { runTowline, startTowline, tempFolder } from '../support/towline.js';
 
@@ -40,6 +40,24 @@ test('all that the file lists runs on one session, and Ctrl-C undoes it', async 
   expect((await cluster.status()).sessions.filter(({ role }) => role === 'client')).toHaveLength(1);
   expect((await up.signal('SIGINT').exit()).code).toBe(0);
   expect((await cluster.status()).intercepts).toEqual([]);
+});
+
+test('a filter, a mirror and an exposed name come from the file', async () => {
+  const cluster = await startCluster({ gateway: ANY_PORT });
+  await cluster.agent();
+  const { port } = await tcpEcho();
+  const { args } = project(`version: 1
+manager: ${cluster.url}
+intercepts:
+  - { workload: ${WORKLOAD}, ports: ${port}, headers: x-dev=red, path: /api, methods: GET }
+  - { workload: ${WORKLOAD}, ports: ${port}, mirror: true }
+expose: [{ hostname: preview.example.test, port: ${port} }]`);
+  const { ready } = await startTowline(args);
+  expect(ready.intercepts).toMatchObject([{ filter: 'GET /api x-dev=red' }, { mirror: true }]);
+  const held = (await cluster.status()).intercepts.map(({ filter, mirror }) => `${filter} ${mirror}`);
+  expect(held.sort()).toEqual(['GET /api x-dev=red false', 'undefined true']);
+  const gatewayPort = cluster.manager.gatewayAddress.port;
+  expect(ready.expose).toEqual([{ hostname: 'preview.example.test', localPort: port, tlsPort: port, gatewayPort }]);
 });
 
 test("the command gets the variables and the file's folder, and its end is the end of up", async () => {
