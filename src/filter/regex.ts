@@ -29,9 +29,10 @@ export function compileExpressions(headers: readonly HeaderFilter[]): Map<Header
       const cure = 'use smaller repeat counts, or fewer expressions';
       throw new TowlineError('invalid', `the expression for ${header.name} is too large; ${cure}`);
     }
+    // Not `testExact`, whose cache of states can be made to take six times as long, and tens of MiB.
     tests.set(header, (values) => {
       let unspent = MAX_MATCHED_LENGTH;
-      return values.some((text) => (unspent -= text.length + 1) >= -1 && regex.testExact(text));
+      return values.some((text) => (unspent -= text.length + 1) >= -1 && regex.matcher(text).matches());
     });
   }
   return tests;
