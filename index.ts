@@ -3,6 +3,7 @@ export * from './client/index.js';
 export * from './manager/index.js';
 export { TowlineError, type ErrorCode } from './src/errors/towline-error.js';
 export type { Filter, HeaderFilter } from './src/filter/filter.js';
+export type { PathStatus } from './src/link/link.js';
 export type { TlsTrust } from './src/link/tls-options.js';
 export type { Logger } from './src/log/logger.js';
 export type { Address, Protocol } from './src/net/address.js';

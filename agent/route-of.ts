@@ -2,6 +2,7 @@ import { canonicalFilter } from '../src/filter/filter.js';
 import { compileFilter } from '../src/filter/matcher.js';
 import type { InterceptInfo, InterceptSpec } from '../src/rpc/messages.js';
 import { ControlService } from '../src/rpc/services.js';
+import { requireLinkUp } from '../src/session/outage.js';
 import type { ManagerSession } from '../src/session/session-keeper.js';
 import { ignore } from '../src/time/abort.js';
 import { fromNanoseconds } from '../src/tunnel/handshake.js';
@@ -41,9 +42,12 @@ export async function routeOf(
     fallback: spec.fallback,
     mirror: spec.mirror,
     filter: filter && { ...filter, matches: await compileFilter(filter) },
-    withTunnel: (connId, use) =>
-      guests.listening(clientId)?.withTunnel({ ...times, id: connId, sessionId: clientId }, use) ??
-      use({ stream: throughManager.createClientStream(clientId, { ...times, id: connId }) }),
+    async withTunnel(connId, use) {
+      const guest = guests.listening(clientId);
+      if (guest) return guest.withTunnel({ ...times, id: connId, sessionId: clientId }, use);
+      requireLinkUp(session.connection.link);
+      return use({ stream: throughManager.createClientStream(clientId, { ...times, id: connId }) });
+    },
     noteDroppedCopy: dropCounter(session, id),
   };
 }

@@ -56,13 +56,15 @@ export class LocalPorts {
     const offer = this.#find(protocol, asked);
     const onLaptop = this.#dials.dialer(stream, {
       resolve() {
+        // Its caller gave up during an outage, and the app has had the request since.
+        if (stream.closed) throw new TowlineError('aborted', 'the caller has left');
         if (offer) return LOOPBACK_IPS;
         throw new TowlineError('denied', 'this client does not offer that port');
       },
     });
     const dialer = offer && this.#insides.size > 0 ? this.#insideFirst(stream, offer, onLaptop) : onLaptop;
     void dialer.done.then(({ reason, error }) => {
-      if (!error || (reason !== 'rejected' && error.code !== 'refused')) return;
+      if (!error || error.code === 'aborted' || (reason !== 'rejected' && error.code !== 'refused')) return;
       const why = offer && error.code === 'refused' ? offer.hint : error.message;
       this.options.onEvent?.({
         event: 'dial-failed',

@@ -1,3 +1,4 @@
+import type { PathStatus } from '../src/link/link.js';
 import type { Protocol } from '../src/net/address.js';
 import type { Disposition, StatusReply } from '../src/rpc/messages.js';
 import { ControlService } from '../src/rpc/services.js';
@@ -30,6 +31,10 @@ export interface SessionStatus {
   readonly roundTripMs?: number;
   /** How suspect its silence is. At 8 the session is ended. */
   readonly phi?: number;
+  /** True while its link is down, and may yet resume. */
+  readonly away: boolean;
+  /** For a bond or a KCP link. */
+  readonly paths: readonly PathStatus[];
   readonly tunnels: number;
   readonly ingressBytes: number;
   readonly egressBytes: number;
@@ -99,6 +104,8 @@ function sessionStatus(session: StatusReply['sessions'][number]): SessionStatus 
     since: isoTime(session.sinceMs),
     roundTripMs: twoDecimals(session.roundTripMs),
     phi: twoDecimals(session.phi),
+    away: session.isAway,
+    paths: session.paths,
     ...{ tunnels, ingressBytes, egressBytes },
     ports: session.ports.map((port) => ({ ...port, protocol: protocolNamed(port.protocol) })),
   };

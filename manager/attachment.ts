@@ -1,4 +1,5 @@
 import { TowlineError } from '../src/errors/towline-error.js';
+import type { Link } from '../src/link/link.js';
 import type { Heartbeat, Notice } from '../src/rpc/messages.js';
 import type { Call } from '../src/rpc/server-calls.js';
 import { HEARTBEAT_INTERVAL_MS, SilenceWatch } from '../src/session/silence.js';
@@ -29,9 +30,10 @@ export class Attachment {
     private readonly onLost: (reason: TowlineError) => void,
   ) {
     const { peer } = call;
-    this.#silence = new SilenceWatch(peer.pipe, (silenceMs) =>
-      peer.destroy(new TowlineError('timeout', `silent for ${formatDuration(silenceMs)}`)),
-    );
+    this.#silence = new SilenceWatch(peer.pipe, (silenceMs) => {
+      // A link that resumes has its own, longer patience.
+      if (!peer.link.resumption) peer.destroy(new TowlineError('timeout', `silent for ${formatDuration(silenceMs)}`));
+    });
     onAbort(session, (reason) => this.notices.end(reason));
     const unsubscribe = onAbort(peer.signal, onLost);
     onAbort(call.signal, () => {
@@ -40,6 +42,10 @@ export class Attachment {
       unsubscribe();
       onLost(peer.signal.aborted ? abortReason(peer.signal) : new TowlineError('unavailable', 'the peer left'));
     });
+  }
+
+  get link(): Link {
+    return this.call.peer.link;
   }
 
   get phi(): number {

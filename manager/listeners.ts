@@ -5,10 +5,12 @@ import { keptIdentity } from '../src/link/identity.js';
 import type { Link, LinkListener, LinkUrl } from '../src/link/link.js';
 import { readCertificates, readKeyPair } from '../src/link/pem.js';
 import { listenForLinks, schemeOf } from '../src/link/schemes.js';
+import { Unwrapper } from '../src/link/unwrap.js';
 import { auditRefusal } from '../src/log/audit.js';
 import type { Logger } from '../src/log/logger.js';
 import { formatAddress, isLoopback, isWildcard, type Address } from '../src/net/address.js';
 import { DEFAULT_MANAGER, formatManagerUrl, parseListenUrl } from '../src/rpc/manager-url.js';
+import { unopenedLimits } from '../src/rpc/newcomers.js';
 import { onAbort } from '../src/time/abort.js';
 
 export interface ListenerOptions {
@@ -41,7 +43,7 @@ export interface Listeners {
   close(): void;
 }
 
-const isEncrypted = (url: LinkUrl): boolean => schemeOf(url).isEncrypted === true;
+const isEncrypted = (url: LinkUrl): boolean => schemeOf(url).isEncrypted?.(url) === true;
 
 /** Opens all of the manager's listeners, or none. */
 export async function openListeners(options: ListenerOptions, context: ListenerContext): Promise<Listeners> {
@@ -51,13 +53,18 @@ export async function openListeners(options: ListenerOptions, context: ListenerC
   for (const url of listenUrls) checkExposure(url, options, context);
   const onRefusal = (error: TowlineError, remote: Address): void =>
     auditRefusal(logger, error, { remote: formatAddress(remote) });
+  const unwrapper = new Unwrapper(unopenedLimits({ ...options, logger }));
   const open = new AbortController();
   const addresses: Address[] = [];
   const urls: string[] = [];
   try {
     const credentials = listenUrls.some(isEncrypted) ? await openCredentials(options, logger, open.signal) : undefined;
     for (const url of listenUrls) {
-      const listener = await listenForLinks(url, { onLink, onRefusal, allowFrom, credentials, handshakeTimeoutMs });
+      const listener = await listenForLinks(
+        url,
+        { onLink, onRefusal, allowFrom, credentials, handshakeTimeoutMs },
+        unwrapper,
+      );
       onAbort(open.signal, () => listener.close());
       addresses.push(listener.address);
       urls.push(urlToDial(url, listener, credentials));

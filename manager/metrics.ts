@@ -5,6 +5,7 @@ import { MeterProvider } from '@opentelemetry/sdk-metrics';
 import { bufferBudget } from '../src/bytes/buffer-budget.js';
 import { LIMIT_FLAGS } from '../src/limits/options.js';
 import { refusalsByLimit } from '../src/limits/refusals.js';
+import { linkCounters } from '../src/link/counters.js';
 import type { ManagerState } from './state.js';
 import { allAgents } from './workloads.js';
 
@@ -34,6 +35,11 @@ export function createMetrics({ registry, sessions, router, traffic }: ManagerSt
   gauge('buffered_bytes', 'Bytes held for slow readers', () => bufferBudget.heldBytes);
   counter('limit_refusals', 'What each limit has refused, dropped or closed', (refusals) => {
     for (const flag of LIMIT_FLAGS) refusals.observe(refusalsByLimit.get(flag) ?? 0, { limit: flag.slice(2) });
+  });
+  counter('link_events', 'What links such as KCP count', (events) => {
+    for (const [link, counters] of linkCounters) {
+      for (const [event, count] of Object.entries(counters)) events.observe(count, { link, event });
+    }
   });
   counter('dials', 'Dials by result', (dials) => {
     for (const [result, count] of traffic.dials) dials.observe(count, { result });

@@ -19,6 +19,8 @@ function sessionStatus(record: SessionRecord, sessions: Sessions): StatusReply['
     ports: agent?.ports ?? [],
     roundTripMs: live?.attachment?.roundTripMs,
     phi: live?.attachment?.phi,
+    paths: (live?.attachment?.link.paths?.() ?? []).map((path) => ({ ...path, counters: { ...path.counters } })),
+    isAway: live?.attachment?.link.resumption?.isDown ?? false,
     tunnels: live?.streams.size ?? 0,
     ingressBytes: live?.bytes.ingress.value ?? 0,
     egressBytes: live?.bytes.egress.value ?? 0,

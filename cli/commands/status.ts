@@ -37,6 +37,7 @@ async function run(flags: ManagerFlags & OutputFlags): Promise<void> {
     '',
     ...interceptLines(status),
     ...backendLines(status.backends),
+    ...pathLines(status),
   ]);
 }
 
@@ -49,7 +50,8 @@ function sessionLines({ sessions }: Status): Line[] {
     WORKLOAD: ({ workload }) => workload,
     NAMESPACE: ({ namespace }) => namespace,
     AGE: ({ since }) => formatAge(since),
-    RTT: ({ roundTripMs }) => (roundTripMs === undefined ? undefined : `${roundTripMs.toFixed(1)}ms`),
+    RTT: ({ roundTripMs, away }) =>
+      away ? 'away' : roundTripMs === undefined ? undefined : `${roundTripMs.toFixed(1)}ms`,
     PHI: ({ phi }) => phi?.toFixed(1),
     TUNNELS: ({ tunnels }) => tunnels,
     INGRESS: ({ ingressBytes }) => formatBytes(ingressBytes),
@@ -71,4 +73,22 @@ function interceptLines({ intercepts }: Status): Line[] {
     ON: ({ replicas }) => describeReplicas(replicas),
     AGE: ({ since }) => formatAge(since),
   });
+}
+
+function pathLines({ sessions }: Status): Line[] {
+  const paths = sessions.flatMap(({ handle, paths }) => paths.map((path) => ({ handle, ...path })));
+  if (paths.length === 0) return [];
+  const rows = table(paths, {
+    SESSION: ({ handle }) => handle,
+    PATH: ({ name }) => name,
+    STATE: ({ isUp }) => (isUp ? 'up' : 'down'),
+    RTT: ({ roundTripMs }) => `${roundTripMs.toFixed(1)}ms`,
+    RATE: ({ bytesPerSecond }) => `${formatBytes(Math.round(bytesPerSecond))}/s`,
+    RESENT: ({ retransmissions }) => retransmissions,
+    COUNTERS: ({ counters = {} }) =>
+      Object.entries(counters)
+        .flatMap(([name, count]) => (count > 0 ? [`${name}=${count}`] : []))
+        .join(' ') || undefined,
+  });
+  return ['', ...rows];
 }

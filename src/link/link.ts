@@ -1,8 +1,32 @@
 import type { Wire } from '../bytes/wire.js';
 import type { TowlineError } from '../errors/towline-error.js';
 import type { Address } from '../net/address.js';
+import type { Changes } from '../time/changes.js';
 import type { Credentials } from './credentials.js';
 import type { TlsTrust } from './tls-options.js';
+
+export const DEFAULT_HANDSHAKE_TIMEOUT_MS = 10_000;
+
+/** One way to the peer, as `status` shows it. */
+export interface PathStatus {
+  /** Such as `tcp 10.0.0.7:51000`. */
+  readonly name: string;
+  readonly isUp: boolean;
+  readonly roundTripMs: number;
+  /** In both directions together, of late. */
+  readonly bytesPerSecond: number;
+  readonly retransmissions: number;
+  /** Whatever else this kind of link counts. */
+  readonly counters?: Readonly<Record<string, number>>;
+}
+
+/** A link that outlives a loss of the network. It closes by itself once its grace time has passed. */
+export interface Resumption {
+  /** True while no path works. What is written meanwhile waits. */
+  readonly isDown: boolean;
+  /** Notified when `isDown` has changed. */
+  readonly changes: Changes;
+}
 
 /** An ordered byte stream to a peer. */
 export interface Link {
@@ -10,11 +34,14 @@ export interface Link {
   /** Absent where the link has no IP address. */
   readonly local?: Address;
   readonly remote?: Address;
+  readonly resumption?: Resumption;
+  readonly paths?: () => readonly PathStatus[];
 }
 
 /** The `LINK://host:port?option=value` of a manager URL. */
 export interface LinkUrl extends Address {
   readonly scheme: string;
+  readonly path?: string;
   readonly options: URLSearchParams;
 }
 
@@ -22,6 +49,8 @@ export interface DialOptions {
   /** For connecting, and again for a handshake. */
   readonly timeoutMs: number;
   readonly tls?: TlsTrust;
+  /** The IP address to dial from. */
+  readonly localAddress?: string;
   readonly signal?: AbortSignal;
 }
 
@@ -46,7 +75,9 @@ export interface LinkListener {
 export interface LinkScheme {
   /** The URL options that it reads. Any other is refused. */
   readonly options: readonly string[];
-  readonly isEncrypted?: boolean;
+  /** Whether its URLs may have a path. */
+  readonly hasPath?: boolean;
+  isEncrypted?(url: LinkUrl): boolean;
   /** Throws if the value of an option makes no sense. */
   check?(url: LinkUrl): void;
   dial(url: LinkUrl, options: DialOptions): Promise<Link>;

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { isIP } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { connect, createSecureContext, type SecureContext, type TLSSocket } from 'node:tls';
 import { systemCode, toTowlineError, TowlineError } from '../errors/towline-error.js';
 import { formatAddress, type Address } from '../net/address.js';
@@ -17,12 +18,21 @@ const NOT_TLS = ['ERR_SSL_WRONG_VERSION_NUMBER', 'ERR_SSL_PACKET_LENGTH_TOO_LONG
 
 /** Nobody gets the link, and so nothing can be sent on it, until the server is verified. */
 export async function dialTls(url: LinkUrl, options: DialOptions): Promise<Link> {
+  return socketLink(await secureClient(url, options, () => connectTcp(url, options)));
+}
+
+/** Runs TLS over what `open` gives, and resolves once the server is verified. */
+export async function secureClient(
+  url: LinkUrl,
+  options: DialOptions,
+  open: () => Promise<Duplex>,
+): Promise<TLSSocket> {
   const { tls: trust = {}, timeoutMs, signal } = options;
   const pins = url.options.getAll('pin').map(parsePin);
   const secureContext = await contextFor(trust, pins);
   const host = url.host.replace(/\.$/, '');
   const socket = connect({
-    socket: await connectTcp(url, options),
+    socket: await open(),
     host,
     servername: isIP(host) ? undefined : host,
     secureContext,
@@ -35,7 +45,7 @@ export async function dialTls(url: LinkUrl, options: DialOptions): Promise<Link>
       (error: unknown) => Promise.reject(handshakeFailure(error, url)),
     );
     await unlessAborted(verifyServer(url, shownBy(socket), pins, trust), signal);
-    return socketLink(socket);
+    return socket;
   } catch (error) {
     socket.destroy();
     throw error;

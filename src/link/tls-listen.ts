@@ -4,13 +4,12 @@ import { systemCode, TowlineError } from '../errors/towline-error.js';
 import type { Address } from '../net/address.js';
 import { ignore } from '../time/abort.js';
 import { formatDuration } from '../time/duration.js';
-import type { LinkListener, LinkUrl, ListenOptions } from './link.js';
+import { DEFAULT_HANDSHAKE_TIMEOUT_MS, type LinkListener, type LinkUrl, type ListenOptions } from './link.js';
 import { CERTIFICATE_REFUSED, TLS_ALERT, TLS_HANDSHAKE_RECORD } from './refusals.js';
 import { listenForSockets, socketLink } from './tcp.js';
 import { ALPN_PROTOCOLS } from './tls-options.js';
 import { describeFault } from './verify.js';
 
-const DEFAULT_HANDSHAKE_TIMEOUT_MS = 10_000;
 /** Beyond this the oldest gives way, so that idle connections cannot lock out a peer that is prompt. */
 export const MAX_PENDING_HANDSHAKES = 1024;
 

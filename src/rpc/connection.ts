@@ -63,7 +63,7 @@ export class Connection implements CallOpener, CallHost {
     this.pipe.start(this.lane);
     this.#headers = {
       ':method': 'POST',
-      ':authority': formatAddress(url.link),
+      ':authority': url.link.host ? formatAddress(url.link) : 'localhost',
       ':scheme': url.link.scheme === 'tls' ? 'https' : 'http',
       'content-type': tuning.GRPC_CONTENT_TYPE,
       te: 'trailers',

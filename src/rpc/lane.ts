@@ -1,12 +1,11 @@
 // How one link is shared: all as gRPC, or with a mux that has gRPC in one stream and each tunnel in its own.
-import { RewindableWire } from '../bytes/rewindable-wire.js';
+import { readFirstByte } from '../bytes/first-byte.js';
 import type { Wire } from '../bytes/wire.js';
 import { toTowlineError, TowlineError } from '../errors/towline-error.js';
 import { createSession, type MuxKind } from '../mux/create-session.js';
 import type { Label } from '../mux/label.js';
 import type { MuxWire } from '../mux/mux-wire.js';
 import type { MuxSession } from '../mux/session.js';
-import { ignore } from '../time/abort.js';
 import type { Channel } from '../tunnel/channel.js';
 import { failedChannel } from './call-channel.js';
 import { MAX_CONCURRENT_CALLS } from './http2-tuning.js';
@@ -57,8 +56,8 @@ export class Lane {
 
   /** Tells the lane by its first byte. It rejects if the link closes first, so resetting the link ends the wait. */
   static async accept(link: Wire): Promise<Lane> {
-    const peeked = new RewindableWire(link);
-    const kind = MUX_BY_FIRST_BYTE.get(await firstByte(peeked));
+    const { byte, wire: peeked } = await readFirstByte(link);
+    const kind = MUX_BY_FIRST_BYTE.get(byte);
     if (!kind) return new Lane(peeked);
     return new Promise((resolve, reject) => {
       let lane: Lane | undefined;
@@ -105,15 +104,4 @@ export class Lane {
     this.mux?.acknowledge(stream);
     this.#onChannel(new MuxChannel(stream));
   }
-}
-
-function firstByte(wire: RewindableWire): Promise<number | undefined> {
-  return new Promise((resolve, reject) => {
-    const gone = (error = new TowlineError('unavailable', 'the peer left without a word')): void => reject(error);
-    const data = (chunk: Buffer): void => {
-      resolve(chunk[0]);
-      wire.rewind();
-    };
-    wire.listen({ data, end: gone, drain: ignore, close: gone });
-  });
 }

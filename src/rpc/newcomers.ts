@@ -4,6 +4,8 @@ import { TowlineError } from '../errors/towline-error.js';
 import { lackOfRoom } from '../limits/limits.js';
 import { DEFAULT_IDLE_TIMEOUT_MS, MEASURE_FLAGS, type LimitOptions } from '../limits/options.js';
 import { noteRefusal } from '../limits/refusals.js';
+import { DEFAULT_HANDSHAKE_TIMEOUT_MS } from '../link/link.js';
+import type { UnopenedLimits } from '../link/unwrap.js';
 import { onAbort } from '../time/abort.js';
 import { formatDuration } from '../time/duration.js';
 import type { Peer } from './peer.js';
@@ -62,4 +64,15 @@ export class Newcomers {
     this.#holdings.get(peer)?.set(0);
     this.#holdings.delete(peer);
   }
+}
+
+/** The same limits, for connections that have yet to reach the server. */
+export function unopenedLimits(limits: LimitOptions): UnopenedLimits {
+  const { handshakeTimeoutMs = DEFAULT_HANDSHAKE_TIMEOUT_MS, idleTimeoutMs = DEFAULT_IDLE_TIMEOUT_MS, logger } = limits;
+  const flag = MEASURE_FLAGS[idleTimeoutMs < handshakeTimeoutMs ? 'idleTimeoutMs' : 'handshakeTimeoutMs'];
+  return {
+    timeoutMs: Math.min(handshakeTimeoutMs, idleTimeoutMs),
+    onLate: ({ message }) => noteRefusal(flag, message, logger),
+    lackOfRoom: (count) => lackOfRoom(limits, 'maxNewConnections', count),
+  };
 }

@@ -16,9 +16,11 @@ export async function stayAttached(
   const beat = (first = false): void =>
     call.send({ sessionId: first ? sessionId : '', sentAtMs: performance.now(), roundTripMs });
   const timer = setInterval(beat, HEARTBEAT_INTERVAL_MS);
-  const silence = new SilenceWatch(connection.pipe, (silenceMs) =>
-    connection.destroy(new TowlineError('timeout', `the manager was silent for ${formatDuration(silenceMs)}`)),
-  );
+  const silence = new SilenceWatch(connection.pipe, (silenceMs) => {
+    // A link that resumes has its own, longer patience.
+    if (!connection.link.resumption)
+      connection.destroy(new TowlineError('timeout', `the manager was silent for ${formatDuration(silenceMs)}`));
+  });
   try {
     beat(true);
     for await (const notice of call) {

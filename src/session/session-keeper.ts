@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { toTowlineError, TowlineError } from '../errors/towline-error.js';
+import type { Link } from '../link/link.js';
 import type { Logger } from '../log/logger.js';
 import { Connection, type ConnectionOptions } from '../rpc/connection.js';
 import { formatManagerUrl, type ManagerUrl } from '../rpc/manager-url.js';
@@ -111,7 +112,7 @@ export class SessionKeeper {
 
   /** Runs one session, and resolves with the reason for its end. */
   async #stay(): Promise<TowlineError> {
-    const { url, arrive, work, onEvent } = this.options;
+    const { url, arrive, work } = this.options;
     const connection = await Connection.open(url, { ...this.options, signal: this.#stop.signal });
     this.#connections.add(connection);
     onAbort(connection.signal, () => this.#connections.delete(connection));
@@ -138,13 +139,25 @@ export class SessionKeeper {
     };
     for (const task of work(session)) task.then(() => workEnded(), workEnded).catch(ignore);
     this.#session = session;
-    this.#lostAt = this.lastError = undefined;
-    onEvent?.({ event: 'connected', manager: formatManagerUrl(url) });
+    this.#reportConnected();
     this.#changes.notify();
+    void this.#reportOutages(connection.link, scope.signal);
     const startedAt = performance.now();
     const reason = await whenAborted(scope.signal);
     if (performance.now() - startedAt > STEADY_AFTER_MS) this.#backoff.reset();
     return reason;
+  }
+
+  async #reportOutages({ resumption }: Link, signal: AbortSignal): Promise<void> {
+    for await (const isDown of resumption?.changes.follow(() => resumption.isDown, signal) ?? []) {
+      if (isDown) this.#report(new TowlineError('unavailable', 'the link is down; open connections wait for it'));
+      else if (this.#lostAt) this.#reportConnected();
+    }
+  }
+
+  #reportConnected(): void {
+    this.#lostAt = this.lastError = undefined;
+    this.options.onEvent?.({ event: 'connected', manager: formatManagerUrl(this.options.url) });
   }
 
   #report(error: TowlineError): void {

@@ -1,5 +1,6 @@
 import { TowlineError } from '../errors/towline-error.js';
 import { limitOf, requireRoom, type Limits } from '../limits/limits.js';
+import type { Link } from '../link/link.js';
 import { onAbort } from '../time/abort.js';
 import { AsyncQueue } from '../time/async-queue.js';
 import type { Channel } from '../tunnel/channel.js';
@@ -9,6 +10,7 @@ import { dialTimeoutOf, MAX_DIAL_TIMEOUT_MS } from '../tunnel/dialer.js';
 import { Capability, toNanoseconds, type StreamInfo } from '../tunnel/handshake.js';
 import { openStream } from '../tunnel/open-stream.js';
 import type { Stream } from '../tunnel/stream.js';
+import { requireLinkUp } from './outage.js';
 
 const REMEMBERED_MISSES = 1024;
 
@@ -19,6 +21,7 @@ interface PendingDial {
 
 /** The connection of whoever watches. */
 interface Line {
+  readonly link: Link;
   openChannel(): Channel | undefined;
 }
 
@@ -63,6 +66,7 @@ export class Switchboard {
   /** Resolves with the stream on which the peer will report its dial. */
   async call(info: StreamInfo): Promise<Stream> {
     if (this.#closedBy) throw this.#closedBy;
+    requireLinkUp(this.#line?.link);
     requireRoom(this.limits, 'maxPendingDials', this.#pendingCount);
     const timeoutMs = dialTimeoutOf(info) + Math.min(info.roundTripLatencyMs, MAX_DIAL_TIMEOUT_MS);
     const channel = this.#line?.openChannel();

@@ -1,0 +1,74 @@
+// One port serves links that are bonded or not, direct or inside a WebSocket. Their first bytes tell which.
+import { readFirstByte } from '../bytes/first-byte.js';
+import { toTowlineError, TowlineError } from '../errors/towline-error.js';
+import { formatDuration } from '../time/duration.js';
+import type { BondTable } from './bond/index.js';
+import { BOND_FIRST_BYTE } from './bond/options.js';
+import { DEFAULT_HANDSHAKE_TIMEOUT_MS, type Link, type ListenOptions } from './link.js';
+
+const GET = 'G'.charCodeAt(0);
+const MAX_UNOPENED_LINKS = 4096;
+
+/** Bounds the links whose peers have yet to say what they are. */
+export interface UnopenedLimits {
+  readonly timeoutMs: number;
+  readonly onLate?: (error: TowlineError) => void;
+  /** The reason for which the oldest must make way, so that silent connections cannot lock out a prompt one. */
+  readonly lackOfRoom: (count: number) => TowlineError | undefined;
+}
+
+const DEFAULT_LIMITS: UnopenedLimits = {
+  timeoutMs: DEFAULT_HANDSHAKE_TIMEOUT_MS,
+  lackOfRoom: (count) =>
+    count < MAX_UNOPENED_LINKS ? undefined : new TowlineError('limit', 'too many silent connections'),
+};
+
+/** Takes the wrappings off the links of one server, and gives what is inside to `onLink`. */
+export class Unwrapper {
+  readonly #unopened = new Set<Link>();
+  #bonds: Promise<BondTable> | undefined;
+
+  constructor(private readonly limits = DEFAULT_LIMITS) {}
+
+  take(link: Link, options: ListenOptions): void {
+    const { timeoutMs, onLate, lackOfRoom } = this.limits;
+    const refusal = lackOfRoom(this.#unopened.size);
+    const [oldest] = this.#unopened;
+    if (oldest && refusal) this.#refuse(oldest, refusal, options);
+    this.#unopened.add(link);
+    const deadline = setTimeout(() => {
+      const error = new TowlineError('timeout', `a connection sent no greeting in ${formatDuration(timeoutMs)}`);
+      onLate?.(error);
+      this.#refuse(link, error, options);
+    }, timeoutMs);
+    void this.#open(link, options)
+      .catch((error: unknown) => link.wire.reset(toTowlineError(error)))
+      .finally(() => {
+        clearTimeout(deadline);
+        this.#unopened.delete(link);
+      });
+  }
+
+  /** Drops the links that have yet to speak. */
+  close(): void {
+    for (const { wire } of this.#unopened) wire.reset(new TowlineError('unavailable', 'the server has stopped'));
+  }
+
+  async #open(outer: Link, options: ListenOptions, isInWebSocket = false): Promise<void> {
+    const { byte, wire } = await readFirstByte(outer.wire);
+    const link = { ...outer, wire };
+    if (byte === GET && !isInWebSocket) {
+      const { acceptWebSocket } = await import('./ws/accept.js');
+      return this.#open(await acceptWebSocket(link, options), options, true);
+    }
+    if (byte !== BOND_FIRST_BYTE) return options.onLink(link);
+    this.#bonds ??= import('./bond/index.js').then(({ createBondTable }) => createBondTable());
+    (await this.#bonds).accept(link, options);
+  }
+
+  #refuse(link: Link, error: TowlineError, options: ListenOptions): void {
+    this.#unopened.delete(link);
+    link.wire.reset(error);
+    if (link.remote) options.onRefusal?.(error, link.remote);
+  }
+}
