@@ -53,8 +53,9 @@ export const hasBody = ({ headers }: IncomingMessage): boolean =>
 
 /** Whether its sender means to keep the connection (RFC 9112, 9.3). */
 export function isPersistent(message: IncomingMessage): boolean {
-  const options = connectionOptions(message);
-  return message.httpVersion === '1.1' ? !options.includes('close') : options.includes('keep-alive');
+  const { connection = '' } = message.headers;
+  if (message.httpVersion === '1.1') return !/(^|,)\s*close\s*(,|$)/i.test(connection);
+  return /(^|,)\s*keep-alive\s*(,|$)/i.test(connection);
 }
 
 /** Trailers have the same form, behind the line of the last chunk. */

@@ -16,12 +16,12 @@ export interface ResponseEvents {
 /**
  * Node's parser for one response, whose bytes are pushed into the Duplex that this returns.
  *
- * Node's client adds headers and speaks only HTTP/1.1, so it is given a stand-in request, which goes nowhere.
+ * Node's client adds headers and speaks only HTTP/1.1, so it is given a stand-in request, which is never sent.
  */
 export function readResponse(method: string | undefined, events: ResponseEvents): Duplex {
   const feed = new Duplex({ read: () => events.read(), write: (_chunk, _encoding, done) => done() });
   feed.on('error', ignore);
-  const standIn = ask({ createConnection: () => feed, method, headers: [], maxHeaderSize: MAX_HEAD_BYTES });
+  const standIn = ask({ createConnection: () => feed, method, setHost: false, maxHeaderSize: MAX_HEAD_BYTES });
   // Node drops the fields beyond a count without a word. Their size is bound enough.
   standIn.maxHeadersCount = 0;
   const onSwitch = (answer: IncomingMessage, _feed: Duplex, early: Buffer): void => {
@@ -32,7 +32,6 @@ export function readResponse(method: string | undefined, events: ResponseEvents)
     .on('information', (interim) => events.information(interim))
     .on('response', (answer) => events.response(answer))
     .on(method === 'CONNECT' ? 'connect' : 'upgrade', onSwitch)
-    .on('error', (error) => events.error(error))
-    .end();
+    .on('error', (error) => events.error(error));
   return feed;
 }
