@@ -13,6 +13,7 @@ export default {
     onlyImports('tunnel', FOUNDATIONS),
     onlyImports('mux', FOUNDATIONS),
     onlyImports('socks', FOUNDATIONS),
+    onlyImports('http', FOUNDATIONS),
     onlyImports('sni', FOUNDATIONS),
     onlyImports('link', `${FOUNDATIONS}|storage`),
     forbid('src-knows-no-role', { path: '^src/' }, { path: `^(${ROLES}|demo|cli)/` }),

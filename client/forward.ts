@@ -1,4 +1,5 @@
 import type { Wire } from '../src/bytes/wire.js';
+import { TowlineError } from '../src/errors/towline-error.js';
 import { flowLimitsOf } from '../src/limits/options.js';
 import { formatAddress, parseHost, parsePort, type Address, type Protocol } from '../src/net/address.js';
 import { listenForWires } from '../src/net/listen-wires.js';
@@ -7,8 +8,11 @@ import { ignore, onAbort } from '../src/time/abort.js';
 import { childScope, withDeadline } from '../src/time/scope.js';
 import { ConnEndpoint } from '../src/tunnel/conn-endpoint.js';
 import { DEFAULT_DIAL_TIMEOUT_MS } from '../src/tunnel/open-stream.js';
+import type { Stream } from '../src/tunnel/stream.js';
 import type { ClientContext } from './context.js';
+import { LOCAL_HOST } from './local-ports.js';
 import { openTunnel, type TunnelRequest } from './open-tunnel.js';
+import { MAX_WARM, WarmPool, type WarmConnection } from './warm-pool.js';
 import { waitForWorkload } from './workload-wait.js';
 
 export interface ForwardOptions {
@@ -18,6 +22,10 @@ export interface ForwardOptions {
   readonly target: Address;
   /** The workload whose agent dials. By default, the manager does. */
   readonly via?: string;
+  /** For TCP: how many connections to keep dialed ahead. */
+  readonly warm?: number;
+  /** How long each may wait before it is replaced. By default 20 s. */
+  readonly warmAgeMs?: number;
 }
 
 export interface Forward {
@@ -54,8 +62,22 @@ export async function carry(
   }
 }
 
+function carryWarm(
+  { options, closed }: ClientContext,
+  wire: Wire,
+  { stream, greeting }: WarmConnection,
+): Promise<unknown> {
+  for (const chunk of greeting) wire.write(chunk);
+  const endpoint = new ConnEndpoint(stream, wire, { ttlMs: listenerTtlOf(stream.id, options) });
+  endpoint.start(closed);
+  return endpoint.done;
+}
+
 export async function startForward(context: ClientContext, options: ForwardOptions): Promise<Forward> {
-  const { protocol = 'tcp', via } = options;
+  const { protocol = 'tcp', via, warm: size = 0, warmAgeMs: maxAgeMs } = options;
+  if (!Number.isInteger(size) || size < 0 || size > MAX_WARM) {
+    throw new TowlineError('invalid', `--warm takes a whole number from 0 to ${MAX_WARM}`);
+  }
   const target = { host: parseHost(options.target.host), port: parsePort(String(options.target.port)) };
   if (via !== undefined) {
     await waitForWorkload(context, via);
@@ -64,9 +86,13 @@ export async function startForward(context: ClientContext, options: ForwardOptio
   const listening = childScope(context.closing);
   // A UDP flow ends with its socket, and has no end of its own to wait for.
   const lifetime = protocol === 'udp' ? listening.signal : context.closed;
-  const listener = await listenForWires(protocol, options.listen, flowLimitsOf(context.options), (wire, from) =>
-    context.connections.track(carry(context, wire, { protocol, from, target, via }, lifetime)),
-  );
+  const listener = await listenForWires(protocol, options.listen, flowLimitsOf(context.options), (wire, from) => {
+    const warm = pool?.take();
+    const request = { protocol, from, target, via };
+    context.connections.track(warm ? carryWarm(context, wire, warm) : carry(context, wire, request, lifetime));
+  });
+  const dialAhead = (): Stream => openTunnel(context, { protocol, from: { host: LOCAL_HOST, port: 0 }, target, via });
+  const pool = protocol === 'tcp' ? new WarmPool(dialAhead, { size, maxAgeMs }, listening.signal) : undefined;
   onAbort(listening.signal, () => listener.close());
   return { protocol, address: listener.address, target, close: () => listening.abort() };
 }

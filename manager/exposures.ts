@@ -1,5 +1,6 @@
 import { mayExpose, type Identity } from '../src/auth/identity.js';
 import { TowlineError } from '../src/errors/towline-error.js';
+import { audit } from '../src/log/audit.js';
 import type { Logger } from '../src/log/logger.js';
 import { parsePort } from '../src/net/address.js';
 import type { ExposeRequest__Output as ExposeRequest } from '../src/rpc/generated/towline/v1/ExposeRequest.js';
@@ -81,7 +82,7 @@ export class Exposures {
   }
 
   #audit(what: 'began' | 'ended', { handle, holder, hostname }: BackendRecord, reason?: string): void {
-    this.logger.info({ audit: `expose-${what}`, backend: handle, client: holder, hostname, reason }, `expose ${what}`);
+    audit(this.logger, `expose-${what}`, { backend: handle, client: holder, hostname, reason });
   }
 }
 

@@ -4,13 +4,15 @@ import { formatAddress } from '../../src/net/address.js';
 import { FORWARD_FORM, parseForwardSpec, type ForwardSpec } from '../../src/spec/port-spec.js';
 import { defineCommand } from '../define-command.js';
 import { clientOptions, connectClient, type ClientFlags } from '../options/client.js';
-import { collect, nonEmpty, valueOption } from '../options/values.js';
+import { collect, duration, nonEmpty, valueOption } from '../options/values.js';
 import { bold, dim, Output, tryLine } from '../output/output.js';
 import { probeCommand, withProtocol } from '../output/text.js';
 import { serve } from '../serve.js';
 
 interface Flags extends ClientFlags {
   readonly via?: string;
+  readonly warm?: number;
+  readonly warmAge?: number;
 }
 
 export function forwardCommand(): Command {
@@ -20,7 +22,12 @@ export function forwardCommand(): Command {
       'Listen on LOCAL, and carry each connection to HOST:PORT in the cluster, where HOST is resolved. ' +
       'BIND is 127.0.0.1 unless given, and LOCAL 0 takes a free port.',
     arguments: [new Argument('<spec...>', FORWARD_FORM.syntax).argParser(collect(parseForwardSpec))],
-    options: [valueOption('--via <workload>', "dial from this workload's agent", nonEmpty), ...clientOptions()],
+    options: [
+      valueOption('--via <workload>', "dial from this workload's agent", nonEmpty),
+      valueOption('--warm <count>', 'keep this many TCP connections to each target dialed ahead', Number),
+      valueOption('--warm-age <duration>', 'replace one that has waited this long (default: 20s)', duration(100)),
+      ...clientOptions(),
+    ],
     examples: [
       ['towline forward 5432:db:5432', "reach the cluster's db on local port 5432"],
       ['towline forward 6379:cache:6379 8125:statsd:8125/udp', 'two at once, one of them UDP'],
@@ -33,7 +40,8 @@ function run(specs: ForwardSpec[], flags: Flags): Promise<void> {
   const output = new Output(flags);
   const ready = async (client: Client): Promise<void> => {
     const forwards: Forward[] = [];
-    for (const spec of specs) forwards.push(await client.forward({ ...spec, via: flags.via }));
+    for (const spec of specs)
+      forwards.push(await client.forward({ ...spec, via: flags.via, warm: flags.warm, warmAgeMs: flags.warmAge }));
     announce(forwards, flags, output);
   };
   return serve({ output, graceMs: flags.grace, start: (signal) => connectClient(flags, output, signal), ready });
