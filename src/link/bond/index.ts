@@ -1,17 +1,23 @@
-import { TowlineError } from '../../errors/towline-error.js';
-import type { DialOptions, Link, LinkUrl, ListenOptions } from '../link.js';
+import type { DialOptions, Link, LinkUrl } from '../link.js';
+import { Dialer } from './dialer.js';
+import { parseBondOptions, type Route } from './options.js';
+import { dialFirst, inherit, type DialPath } from './routes.js';
+import { BondTable, type BondLimits } from './table.js';
 
-type DialPath = (url: LinkUrl, options: DialOptions) => Promise<Link>;
+export type { BondTable };
 
-/** The bonds of one server, which all its listeners share. */
-export interface BondTable {
-  /** Takes a link from its first byte. A new bond goes to `onLink`; a path that joins one does not. */
-  accept(path: Link, options: ListenOptions): void;
+export const createBondTable = (limits?: Partial<BondLimits>): BondTable => new BondTable(limits);
+
+/** Resolves as soon as one path has connected. `options.signal` covers only that first dial. */
+export async function dialBond(url: LinkUrl, options: DialOptions, dialPath: DialPath): Promise<Link> {
+  const settings = parseBondOptions(url);
+  const routes = [...new Set(settings.routes)];
+  // A further path that could never work is an error now, and not a path that is always down.
+  for (const route of routes) inherit(route.url, url);
+  const dial = async (
+    { url: target, localAddress = options.localAddress }: Route,
+    signal: AbortSignal,
+  ): Promise<Link> => dialPath(inherit(target, url), { ...options, localAddress, signal });
+  const { link, route } = await dialFirst(routes, dial, options.signal);
+  return new Dialer({ ...settings, timeoutMs: options.timeoutMs, dial }).open(link, route);
 }
-
-export const dialBond: (url: LinkUrl, options: DialOptions, dialPath: DialPath) => Promise<Link> = () =>
-  Promise.reject(new TowlineError('unsupported', 'not built yet'));
-
-export const createBondTable = (): BondTable => ({
-  accept: ({ wire }) => wire.reset(new TowlineError('unsupported', 'not built yet')),
-});
