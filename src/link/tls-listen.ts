@@ -1,10 +1,17 @@
-import type { Socket } from 'node:net';
-import { createServer, type TLSSocket } from 'node:tls';
+import { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { createServer, type Server, type TLSSocket } from 'node:tls';
 import { systemCode, TowlineError } from '../errors/towline-error.js';
 import type { Address } from '../net/address.js';
 import { ignore } from '../time/abort.js';
 import { formatDuration } from '../time/duration.js';
-import { DEFAULT_HANDSHAKE_TIMEOUT_MS, type LinkListener, type LinkUrl, type ListenOptions } from './link.js';
+import {
+  DEFAULT_HANDSHAKE_TIMEOUT_MS,
+  type Link,
+  type LinkListener,
+  type LinkUrl,
+  type ListenOptions,
+} from './link.js';
 import { CERTIFICATE_REFUSED, TLS_ALERT, TLS_HANDSHAKE_RECORD } from './refusals.js';
 import { listenForSockets, socketLink } from './tcp.js';
 import { ALPN_PROTOCOLS } from './tls-options.js';
@@ -18,31 +25,73 @@ interface Handshake {
   refuse(error: TowlineError): void;
   abandon(error?: TowlineError): void;
   finish(): void;
+  readonly toLink: (socket: TLSSocket) => Link;
+}
+
+/** The server's side of TLS handshakes, over any Duplex. */
+export interface TlsAcceptor {
+  /** Gives `onLink` what `toLink` makes of the secured stream, or reports a refusal. */
+  accept(stream: Duplex, remote: Address, toLink: (socket: TLSSocket) => Link): void;
+  /** Drops the handshakes that are under way. */
+  close(): void;
 }
 
 /** The same for a TCP socket and for the TLS socket on top of it, which Node does not link in public. */
 const keyOf = (socket: Socket): string => `${socket.localAddress} ${socket.remoteAddress} ${socket.remotePort}`;
 
 export async function listenTls(url: LinkUrl, options: ListenOptions): Promise<LinkListener> {
+  const acceptor = tlsAcceptor(url, options);
+  const listener = await listenForSockets(url, options, (socket, remote) =>
+    acceptor.accept(socket, remote, socketLink),
+  );
+  return {
+    address: listener.address,
+    close() {
+      listener.close();
+      acceptor.close();
+    },
+  };
+}
+
+export function tlsAcceptor(url: LinkUrl, options: ListenOptions): TlsAcceptor {
   const { credentials, handshakeTimeoutMs = DEFAULT_HANDSHAKE_TIMEOUT_MS } = options;
   if (!credentials) throw new TowlineError('invalid', 'a TLS listener needs a certificate');
   if (url.options.has('pin')) throw new TowlineError('invalid', 'pin= is for those who dial; leave it out of --listen');
   let keys = credentials.current;
   const requestCert = keys.ca !== undefined;
-  const pending = new Map<string, Handshake>();
-  const server = createServer({
-    ...keys,
-    ALPNProtocols: ALPN_PROTOCOLS,
-    requestCert,
-    // `onSecure` does the refusing, so that both sides can tell why.
-    rejectUnauthorized: false,
-    handshakeTimeout: handshakeTimeoutMs,
-  });
+  const pending = new Map<string | Duplex, Handshake>();
 
-  function begin(socket: Socket, remote: Address): Handshake {
-    const key = keyOf(socket);
+  const newServer = (find: (socket: TLSSocket) => Handshake | undefined): Server =>
+    createServer({
+      ...credentials.current,
+      ALPNProtocols: ALPN_PROTOCOLS,
+      requestCert,
+      // `onSecure` does the refusing, so that both sides can tell why.
+      rejectUnauthorized: false,
+      handshakeTimeout: handshakeTimeoutMs,
+    })
+      .on('secureConnection', (socket) => onSecure(socket, find(socket)))
+      .on('tlsClientError', (error, socket) => {
+        const code = systemCode(error) ?? '';
+        if (code.startsWith('ERR_SSL_')) {
+          find(socket)?.refuse(new TowlineError('protocol', `the TLS handshake failed: ${code}`));
+        }
+        socket.destroy();
+      });
+  const shared = newServer((socket) => pending.get(keyOf(socket)));
+
+  const serverFor = (stream: Duplex): Server => {
+    // A stream that is no socket has no address to be known by, so it gets a server of its own.
+    if (!(stream instanceof Socket)) return newServer(() => pending.get(stream));
+    if (keys !== credentials.current) shared.setSecureContext((keys = credentials.current));
+    return shared;
+  };
+
+  function begin(socket: Duplex, remote: Address, toLink: Handshake['toLink']): Handshake {
+    const key = socket instanceof Socket ? keyOf(socket) : socket;
     let refused = false;
     const handshake: Handshake = {
+      toLink,
       refuse(error) {
         if (!refused) options.onRefusal?.(error, remote);
         refused = true;
@@ -66,10 +115,10 @@ export async function listenTls(url: LinkUrl, options: ListenOptions): Promise<L
     return handshake;
   }
 
-  const onSocket = (socket: Socket, remote: Address): void => {
+  const accept: TlsAcceptor['accept'] = (socket, remote, toLink) => {
     const [oldest] = pending.values();
     if (pending.size >= MAX_PENDING_HANDSHAKES) oldest?.abandon(new TowlineError('limit', 'too many TLS handshakes'));
-    const handshake = begin(socket, remote);
+    const handshake = begin(socket, remote, toLink);
     socket.once('readable', () => {
       const first = socket.read() as Buffer | null;
       // A port probe, which is no refusal.
@@ -79,15 +128,13 @@ export async function listenTls(url: LinkUrl, options: ListenOptions): Promise<L
         return sendLast(socket, TLS_ALERT);
       }
       socket.unshift(first);
-      if (keys !== credentials.current) server.setSecureContext((keys = credentials.current));
       // A peer that leaves in mid-handshake is not waited for. The Wire allows half-close again.
-      socket.allowHalfOpen = false;
-      server.emit('connection', socket);
+      if (socket instanceof Socket) socket.allowHalfOpen = false;
+      serverFor(socket).emit('connection', socket);
     });
   };
 
-  function onSecure(socket: TLSSocket): void {
-    const handshake = pending.get(keyOf(socket));
+  function onSecure(socket: TLSSocket, handshake: Handshake | undefined): void {
     socket.on('error', ignore);
     if (!handshake) return void socket.destroy();
     if (requestCert && !socket.authorized) {
@@ -96,27 +143,18 @@ export async function listenTls(url: LinkUrl, options: ListenOptions): Promise<L
       return sendLast(socket, CERTIFICATE_REFUSED);
     }
     handshake.finish();
-    options.onLink(socketLink(socket));
+    options.onLink(handshake.toLink(socket));
   }
 
-  server.on('secureConnection', onSecure).on('tlsClientError', (error, socket) => {
-    const code = systemCode(error) ?? '';
-    if (code.startsWith('ERR_SSL_')) {
-      pending.get(keyOf(socket))?.refuse(new TowlineError('protocol', `the TLS handshake failed: ${code}`));
-    }
-    socket.destroy();
-  });
-  const listener = await listenForSockets(url, options, onSocket);
   return {
-    address: listener.address,
+    accept,
     close() {
-      listener.close();
       for (const handshake of pending.values()) handshake.abandon();
     },
   };
 }
 
 /** Reads on until the peer closes or the deadline passes: unread bytes would turn the close into a reset. */
-function sendLast(socket: Socket, bytes: Buffer): void {
+function sendLast(socket: Duplex, bytes: Buffer): void {
   socket.end(bytes).resume();
 }
