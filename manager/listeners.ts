@@ -4,17 +4,18 @@ import { Credentials, type ServerKeys } from '../src/link/credentials.js';
 import { keptIdentity } from '../src/link/identity.js';
 import type { Link, LinkListener, LinkUrl } from '../src/link/link.js';
 import { readCertificates, readKeyPair } from '../src/link/pem.js';
-import { listenForLinks, schemeOf } from '../src/link/schemes.js';
+import { isEncrypted, isLocal, listenForLinks } from '../src/link/schemes.js';
 import { Unwrapper } from '../src/link/unwrap.js';
+import { formatPlace } from '../src/link/url.js';
 import { auditRefusal } from '../src/log/audit.js';
 import type { Logger } from '../src/log/logger.js';
-import { formatAddress, isLoopback, isWildcard, type Address } from '../src/net/address.js';
+import { formatAddress, isWildcard, type Address } from '../src/net/address.js';
 import { DEFAULT_MANAGER, formatManagerUrl, parseListenUrl } from '../src/rpc/manager-url.js';
 import { unopenedLimits } from '../src/rpc/newcomers.js';
 import { onAbort } from '../src/time/abort.js';
 
 export interface ListenerOptions {
-  /** Each is `[LINK://]HOST:PORT`. By default `127.0.0.1:8081`. */
+  /** Each is `[LINK://]HOST:PORT` or `unix:///PATH`. By default `127.0.0.1:8081`. */
   readonly listen?: readonly string[];
   /** How long a connection or a tunnel may take over its greeting. By default 10 s. */
   readonly handshakeTimeoutMs?: number;
@@ -39,11 +40,10 @@ export interface ListenerContext {
 
 export interface Listeners {
   readonly urls: readonly string[];
+  /** Of those that have one, which a Unix socket does not. */
   readonly addresses: readonly Address[];
   close(): void;
 }
-
-const isEncrypted = (url: LinkUrl): boolean => schemeOf(url).isEncrypted?.(url) === true;
 
 /** Opens all of the manager's listeners, or none. */
 export async function openListeners(options: ListenerOptions, context: ListenerContext): Promise<Listeners> {
@@ -66,7 +66,7 @@ export async function openListeners(options: ListenerOptions, context: ListenerC
         unwrapper,
       );
       onAbort(open.signal, () => listener.close());
-      addresses.push(listener.address);
+      if (listener.address.host) addresses.push(listener.address);
       urls.push(urlToDial(url, listener, credentials));
     }
   } catch (error) {
@@ -92,8 +92,8 @@ function checkExposure(url: LinkUrl, { insecure }: ListenerOptions, { hasTokens,
     ...(isEncrypted(url) ? [] : [{ what: 'TLS', cure: `use --listen tls://${formatAddress(url)}` }]),
     ...(hasTokens ? [] : [{ what: 'tokens', cure: 'run `towline token create` and give its file to --tokens' }]),
   ];
-  if (isLoopback(url.host) || lacks.length === 0) return;
-  const problem = `${formatAddress(url)} is beyond loopback, with no ${lacks.map(({ what }) => what).join(' and no ')}`;
+  if (isLocal(url) || lacks.length === 0) return;
+  const problem = `${formatPlace(url)} is beyond loopback, with no ${lacks.map(({ what }) => what).join(' and no ')}`;
   if (insecure) return logger.warn({}, problem);
   const cures = lacks.map(({ cure }) => cure).join(', ');
   throw new TowlineError('invalid', `${problem}; ${cures}, or accept the risk with --insecure`);

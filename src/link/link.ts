@@ -77,6 +77,10 @@ export interface LinkScheme {
   readonly options: readonly string[];
   /** Whether its URLs may have a path. */
   readonly hasPath?: boolean;
+  /** Only this machine can connect, as on loopback. */
+  readonly isLocal?: boolean;
+  /** The link that this one runs inside, where an Unwrapper can tell the two apart. */
+  readonly carrier?: LinkScheme;
   isEncrypted?(url: LinkUrl): boolean;
   /** Throws if the value of an option makes no sense. */
   check?(url: LinkUrl): void;

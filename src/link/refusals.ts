@@ -13,7 +13,8 @@ export const CERTIFICATE_REFUSED = Buffer.from('towline: client certificate refu
 export function refusalIn(first: Buffer, url: LinkUrl): TowlineError | undefined {
   const where = formatAddress(url);
   if (first.subarray(0, 2).equals(TLS_ALERT.subarray(0, 2))) {
-    return new TowlineError('invalid', `${where} speaks TLS; use grpcs://${where}, with the pin= that it printed`);
+    const secure = `${url.scheme === 'ws' ? 'wss' : 'grpcs'}://${where}`;
+    return new TowlineError('invalid', `${where} speaks TLS; use ${secure}, with the pin= that it printed`);
   }
   if (!first.equals(CERTIFICATE_REFUSED)) return undefined;
   const cure = 'give --cert and --key of one that its --client-ca signed, and that has not expired';

@@ -1,16 +1,34 @@
 import { TowlineError } from '../errors/towline-error.js';
+import { isLoopback } from '../net/address.js';
 import { BOND_OPTIONS, isBonded } from './bond/options.js';
 import { kcpScheme } from './kcp/index.js';
 import type { DialOptions, Link, LinkListener, LinkScheme, LinkUrl, ListenOptions } from './link.js';
 import { tcpScheme } from './tcp.js';
 import { tlsScheme } from './tls.js';
+import { unixScheme } from './unix.js';
 import { Unwrapper } from './unwrap.js';
+import { wsScheme, wssScheme } from './ws/index.js';
 
 const schemes = new Map<string, LinkScheme>([
   ['tcp', tcpScheme],
   ['tls', tlsScheme],
+  ['unix', unixScheme],
+  ['ws', wsScheme],
+  ['wss', wssScheme],
   ['kcp', kcpScheme],
 ]);
+/** A manager URL gives these a meaning of their own. */
+const RESERVED_NAMES = ['grpc', 'grpcs', 'yamux', 'smux'];
+
+export function addScheme(name: string, scheme: LinkScheme): void {
+  if (!/^[a-z][a-z\d-]*$/.test(name)) {
+    throw new TowlineError('invalid', `"${name}" cannot name a link; use lower-case letters, digits and hyphens`);
+  }
+  if (schemes.has(name) || RESERVED_NAMES.includes(name)) {
+    throw new TowlineError('conflict', `the link name "${name}" is taken; choose another`);
+  }
+  schemes.set(name, scheme);
+}
 
 /** The scheme that serves a URL. It throws if there is none, or if the URL has an option that it does not read. */
 export function schemeOf({ scheme: name, host, path, options }: LinkUrl): LinkScheme {
@@ -19,10 +37,18 @@ export function schemeOf({ scheme: name, host, path, options }: LinkUrl): LinkSc
   if (!scheme.hasPath && (path || !host))
     throw new TowlineError('invalid', `a ${name} link has no path; write it like ${name}://host:8081`);
   const known = [...scheme.options, ...BOND_OPTIONS];
-  const unknown = [...options.keys()].find((option) => !known.includes(option));
+  const given = [...options.keys()];
+  const unknown = given.find((option) => !known.includes(option));
   if (unknown === undefined) return scheme;
-  throw new TowlineError('invalid', `a ${name} link has no option "${unknown}"; it takes ${known.join(', ')}`);
+  const mayBePassword = given.slice(0, given.indexOf(unknown)).includes('proxy');
+  const which = mayBePassword ? 'like the one after proxy= (write & in a password as %26)' : `"${unknown}"`;
+  throw new TowlineError('invalid', `a ${name} link has no option ${which}; it takes ${known.join(', ')}`);
 }
+
+export const isEncrypted = (url: LinkUrl): boolean => schemeOf(url).isEncrypted?.(url) === true;
+
+/** Whether the link stays on this machine. */
+export const isLocal = (url: LinkUrl): boolean => schemeOf(url).isLocal ?? isLoopback(url.host);
 
 /** Throws for a URL that could never work. */
 export function checkLinkUrl(url: LinkUrl): LinkUrl {
@@ -47,13 +73,8 @@ export async function listenForLinks(
   options: ListenOptions,
   unwrapper = isBonded(url) ? new Unwrapper() : undefined,
 ): Promise<LinkListener> {
-  if (!unwrapper) return schemeOf(url).listen(url, options);
-  const listener = await schemeOf(url).listen(url, { ...options, onLink: (link) => unwrapper.take(link, options) });
-  return {
-    address: listener.address,
-    close() {
-      listener.close();
-      unwrapper.close();
-    },
-  };
+  const scheme = schemeOf(url);
+  if (!unwrapper) return scheme.listen(url, options);
+  const onLink = (link: Link): void => unwrapper.take(link, options);
+  return unwrapper.closeWith(await (scheme.carrier ?? scheme).listen(url, { ...options, onLink }));
 }

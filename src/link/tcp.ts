@@ -2,10 +2,11 @@ import type { Socket } from 'node:net';
 import { SocketWire } from '../bytes/socket-wire.js';
 import { TowlineError } from '../errors/towline-error.js';
 import type { Address } from '../net/address.js';
-import { connectTcp } from '../net/connect.js';
 import { boundAddress, listenTcp, remoteAddress } from '../net/listen.js';
 import { allowFrom } from './allow-from.js';
 import type { Link, LinkListener, LinkScheme, ListenOptions } from './link.js';
+import { checkProxyOption, PROXY_OPTIONS } from './proxy/choose.js';
+import { connectTo } from './proxy/index.js';
 
 export function socketLink(socket: Socket): Link {
   const { localAddress: host, localPort: port } = socket;
@@ -30,7 +31,8 @@ export async function listenForSockets(
 }
 
 export const tcpScheme: LinkScheme = {
-  options: [],
-  dial: async (url, options) => socketLink(await connectTcp(url, options)),
+  options: PROXY_OPTIONS,
+  check: checkProxyOption,
+  dial: async (url, options) => socketLink(await connectTo(url, options)),
   listen: (url, options) => listenForSockets(url, options, (socket) => options.onLink(socketLink(socket))),
 };

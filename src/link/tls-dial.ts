@@ -3,22 +3,22 @@ import { isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { connect, createSecureContext, type SecureContext, type TLSSocket } from 'node:tls';
 import { systemCode, toTowlineError, TowlineError } from '../errors/towline-error.js';
-import { formatAddress, type Address } from '../net/address.js';
-import { connectTcp } from '../net/connect.js';
+import { formatAddress } from '../net/address.js';
 import { ignore, unlessAborted } from '../time/abort.js';
 import { withDeadline } from '../time/scope.js';
 import type { DialOptions, Link, LinkUrl } from './link.js';
 import { readCertificates, readKeyPair } from './pem.js';
 import { parsePin, pinOf } from './pin.js';
+import { connectTo } from './proxy/index.js';
 import { socketLink } from './tcp.js';
-import { ALPN_PROTOCOLS, MIN_TLS_VERSION, type TlsTrust } from './tls-options.js';
+import { HTTP2, MIN_TLS_VERSION, type TlsTrust } from './tls-options.js';
 import { verifyServer, type Shown } from './verify.js';
 
 const NOT_TLS = ['ERR_SSL_WRONG_VERSION_NUMBER', 'ERR_SSL_PACKET_LENGTH_TOO_LONG'];
 
 /** Nobody gets the link, and so nothing can be sent on it, until the server is verified. */
-export async function dialTls(url: LinkUrl, options: DialOptions): Promise<Link> {
-  return socketLink(await secureClient(url, options, () => connectTcp(url, options)));
+export async function dialTls(url: LinkUrl, options: DialOptions, protocol = HTTP2): Promise<Link> {
+  return socketLink(await secureClient(url, options, () => connectTo(url, options), protocol));
 }
 
 /** Runs TLS over what `open` gives, and resolves once the server is verified. */
@@ -26,6 +26,7 @@ export async function secureClient(
   url: LinkUrl,
   options: DialOptions,
   open: () => Promise<Duplex>,
+  protocol = HTTP2,
 ): Promise<TLSSocket> {
   const { tls: trust = {}, timeoutMs, signal } = options;
   const pins = url.options.getAll('pin').map(parsePin);
@@ -36,7 +37,7 @@ export async function secureClient(
     host,
     servername: isIP(host) ? undefined : host,
     secureContext,
-    ALPNProtocols: ALPN_PROTOCOLS,
+    ALPNProtocols: [protocol],
     // Node would refuse a pinned, self-signed key. `verifyServer` gets its verdict instead.
     rejectUnauthorized: false,
   }).on('error', ignore);
@@ -72,11 +73,12 @@ function shownBy(socket: TLSSocket): Shown {
   return { pin: pinOf(certificate), fault: socket.authorized ? undefined : String(socket.authorizationError) };
 }
 
-function handshakeFailure(cause: unknown, address: Address): TowlineError {
-  const where = formatAddress(address);
+function handshakeFailure(cause: unknown, url: LinkUrl): TowlineError {
+  const where = formatAddress(url);
   const code = systemCode(cause) ?? '';
   if (NOT_TLS.includes(code)) {
-    return new TowlineError('invalid', `${where} does not speak TLS; if it is meant to be plain, use grpc://${where}`);
+    const plain = `${url.scheme === 'wss' ? 'ws' : 'grpc'}://${where}`;
+    return new TowlineError('invalid', `${where} does not speak TLS; if it is meant to be plain, use ${plain}`);
   }
   const context = `cannot reach ${where}: TLS handshake`;
   // OpenSSL's own message is a line of its source code.

@@ -1,6 +1,9 @@
 export const MIN_TLS_VERSION = 'TLSv1.2';
 /** gRPC's own clients and servers insist on it. */
-export const ALPN_PROTOCOLS = ['h2'];
+export const HTTP2 = 'h2';
+export const HTTP1 = 'http/1.1';
+/** What a listener takes: gRPC and the muxes, and WebSockets. */
+export const ALPN_PROTOCOLS = [HTTP2, HTTP1];
 
 /** How the dialing side verifies a TLS peer, and proves itself. The files are read at each dial. */
 export interface TlsTrust {

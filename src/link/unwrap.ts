@@ -4,9 +4,10 @@ import { toTowlineError, TowlineError } from '../errors/towline-error.js';
 import { formatDuration } from '../time/duration.js';
 import type { BondTable } from './bond/index.js';
 import { BOND_FIRST_BYTE } from './bond/options.js';
-import { DEFAULT_HANDSHAKE_TIMEOUT_MS, type Link, type ListenOptions } from './link.js';
+import { DEFAULT_HANDSHAKE_TIMEOUT_MS, type Link, type LinkListener, type ListenOptions } from './link.js';
 
-const GET = 'G'.charCodeAt(0);
+/** GET, HEAD, OPTIONS and DELETE. P is left to HTTP/2, which starts with "PRI". */
+const HTTP_FIRST_BYTES = new Set<number | undefined>(Buffer.from('GHOD'));
 const MAX_UNOPENED_LINKS = 4096;
 
 /** Bounds the links whose peers have yet to say what they are. */
@@ -23,6 +24,9 @@ const DEFAULT_LIMITS: UnopenedLimits = {
     count < MAX_UNOPENED_LINKS ? undefined : new TowlineError('limit', 'too many silent connections'),
 };
 
+const openWebSocket = async (link: Link, options: ListenOptions): Promise<Link> =>
+  (await import('./ws/accept.js')).acceptWebSocket(link, options);
+
 /** Takes the wrappings off the links of one server, and gives what is inside to `onLink`. */
 export class Unwrapper {
   readonly #unopened = new Set<Link>();
@@ -31,6 +35,26 @@ export class Unwrapper {
   constructor(private readonly limits = DEFAULT_LIMITS) {}
 
   take(link: Link, options: ListenOptions): void {
+    this.#admit(link, options, () => this.#open(link, options));
+  }
+
+  /** Takes only a WebSocket, and hands it over without a look inside, so that this side may speak first. */
+  takeWebSocket(link: Link, options: ListenOptions): void {
+    this.#admit(link, options, async () => options.onLink(await openWebSocket(link, options)));
+  }
+
+  /** The same listener, whose `close` also drops the links that have yet to speak. */
+  closeWith(listener: LinkListener): LinkListener {
+    return {
+      address: listener.address,
+      close: () => {
+        listener.close();
+        this.close();
+      },
+    };
+  }
+
+  #admit(link: Link, options: ListenOptions, open: () => Promise<void>): void {
     const { timeoutMs, onLate, lackOfRoom } = this.limits;
     const refusal = lackOfRoom(this.#unopened.size);
     const [oldest] = this.#unopened;
@@ -41,7 +65,7 @@ export class Unwrapper {
       onLate?.(error);
       this.#refuse(link, error, options);
     }, timeoutMs);
-    void this.#open(link, options)
+    void open()
       .catch((error: unknown) => link.wire.reset(toTowlineError(error)))
       .finally(() => {
         clearTimeout(deadline);
@@ -57,9 +81,8 @@ export class Unwrapper {
   async #open(outer: Link, options: ListenOptions, isInWebSocket = false): Promise<void> {
     const { byte, wire } = await readFirstByte(outer.wire);
     const link = { ...outer, wire };
-    if (byte === GET && !isInWebSocket) {
-      const { acceptWebSocket } = await import('./ws/accept.js');
-      return this.#open(await acceptWebSocket(link, options), options, true);
+    if (HTTP_FIRST_BYTES.has(byte) && !isInWebSocket) {
+      return this.#open(await openWebSocket(link, options), options, true);
     }
     if (byte !== BOND_FIRST_BYTE) return options.onLink(link);
     this.#bonds ??= import('./bond/index.js').then(({ createBondTable }) => createBondTable());

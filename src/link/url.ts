@@ -3,6 +3,10 @@ import { formatAddress, parseHost, parseListenAddress, parsePort, splitAtColons 
 import type { LinkUrl } from './link.js';
 
 export const DEFAULT_PORT = 8081;
+const WEB_PORTS = new Map([
+  ['ws', 80],
+  ['wss', 443],
+]);
 
 /** A URL in its parts. `scheme` is as it was written, and may name a mux too. */
 export interface UrlParts {
@@ -24,10 +28,14 @@ export function splitUrl(text: string): UrlParts {
 }
 
 /** A URL that is only a path, as that of a Unix socket, has an empty host and port 0. */
-export function placeOf({ authority, path, options }: UrlParts, use: 'dial' | 'listen'): Omit<LinkUrl, 'scheme'> {
+export function placeOf(
+  { scheme = '', authority, path, options }: UrlParts,
+  use: 'dial' | 'listen',
+): Omit<LinkUrl, 'scheme'> {
   if (!authority) return { host: '', port: 0, path, options };
   if (use === 'listen') return { ...parseListenAddress(authority), path, options };
-  const [host = '', port = String(DEFAULT_PORT), ...extra] = splitAtColons(authority);
+  const usualPort = WEB_PORTS.get(scheme.replace(/.*\+/, '')) ?? DEFAULT_PORT;
+  const [host = '', port = String(usualPort), ...extra] = splitAtColons(authority);
   if (extra.length > 0) throw new TowlineError('invalid', `"${authority}" is not HOST:PORT; put IPv6 in brackets`);
   return { host: parseHost(host), port: parsePort(port), path, options };
 }

@@ -8,6 +8,9 @@ test.for([
   ['tcp://[::1]:9000', 'grpc://[::1]:9000'],
   ['yamux+tcp://host:1', 'yamux+tcp://host:1'],
   ['smux+tls://host', 'smux+tls://host:8081'],
+  ['ws://host', 'grpc+ws://host:80'],
+  ['smux+wss://host/tow/line?proxy=http://dev:hunter2@gate', 'smux+wss://host:443/tow/line'],
+  ['yamux+unix:///run/towline.sock', 'yamux+unix:///run/towline.sock'],
   ['grpc+tcp://10.0.0.1:1', 'grpc://10.0.0.1:1'],
 ])('%j means %s', ([text, meaning]) => {
   expect(formatManagerUrl(parseManagerUrl(text))).toBe(meaning);
@@ -19,6 +22,11 @@ test.for([
   ['quic+tcp://host:80', /"quic" is not a mux; use grpc, yamux, smux/],
   ['grpc://host:99999', /not a port/],
   ['grpc://::1:80', /brackets/],
+  ['grpc://host:80/path', /has no path/],
+  ['ws:///path', /write it like ws:\/\/host\/path/],
+  ['unix://run/towline.sock', /absolute path/],
+  ['unix:///run/towline.sock?proxy=none', /no option "proxy"/],
+  ['grpc://host:80?proxy=ftp://gate', /not a proxy URL/],
   ['grpc://host:80?colour=red', /no option "colour"/],
 ])('%j is refused', ([text, reason]) => {
   expect(() => parseManagerUrl(text)).toThrow(reason);

@@ -3,6 +3,8 @@ import { formatAddress, type Address } from '../../src/net/address.js';
 
 // A manager in this process keeps its identity here, and not in the developer's home.
 process.env.TOWLINE_HOME = fileURLToPath(new URL('../../node_modules/.cache/towline', import.meta.url));
+// Nor may the developer's proxy get a dial of the tests.
+for (const name of Object.keys(process.env)) if (/^(https|all|no)_proxy$/i.test(name)) delete process.env[name];
 
 /** One form of the manager URL. */
 export interface Lane {
@@ -36,5 +38,5 @@ const YAMUX_TLS_LANE: Lane = {
   url: (address, managerUrl) => TLS_LANE.url(address, managerUrl).replace('grpcs', 'yamux+tls'),
 };
 
-/** The suites in test/e2e run over each of these. Together they have every mux and every link. */
-export const LANES: Lane[] = [DEFAULT_LANE, YAMUX_TLS_LANE, tcpLane('smux+tcp')];
+/** The suites in test/e2e run over each of these. Together they have every mux, TLS and WebSockets. */
+export const LANES: Lane[] = [DEFAULT_LANE, YAMUX_TLS_LANE, tcpLane('smux+ws')];
