@@ -98,6 +98,11 @@ export class Path implements WireReceiver {
     return this.host.isStriped ? Math.floor(this.meter.windowBytes) - (this.#sentBytes - this.#ackedBytes) : Infinity;
   }
 
+  /** For a segment sent now, behind those in flight. */
+  get expectedRoundTripMs(): number {
+    return this.meter.baseRoundTripMs + (this.#sentBytes - this.#ackedBytes) / this.meter.capacityBytesPerMs;
+  }
+
   data(chunk: Buffer): void {
     if (this.isClosed) return;
     this.heardAtMs = this.host.now();
@@ -166,7 +171,9 @@ export class Path implements WireReceiver {
   }
 
   isOverdue(nowMs: number): boolean {
-    const waitingSinceMs = Math.max(this.inFlight[0]?.sentAtMs ?? nowMs, this.heardAtMs);
+    // A blocked wire takes no probe, so there silence alone counts.
+    const askedAtMs = this.inFlight[0]?.sentAtMs ?? (this.#isBlocked ? -Infinity : nowMs);
+    const waitingSinceMs = Math.max(askedAtMs, this.heardAtMs);
     return nowMs - waitingSinceMs > STALL_AFTER.ms + STALL_AFTER.roundTrips * this.meter.baseRoundTripMs;
   }
 

@@ -27,7 +27,7 @@ export function choosePath(paths: readonly Path[], backlogBytes: number): Path |
   for (const path of paths) {
     if (!path.isUsable || path.roomBytes < Math.min(backlogBytes, MIN_SEGMENT_BYTES)) continue;
     if (nearest && (!path.meter.isMeasured || path.meter.baseRoundTripMs > reachMs)) continue;
-    if (!best || path.meter.roundTripMs < best.meter.roundTripMs) best = path;
+    if (!best || path.expectedRoundTripMs < best.expectedRoundTripMs) best = path;
   }
   return best;
 }
