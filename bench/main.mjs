@@ -1,12 +1,11 @@
-import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
-import { constants, tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { mkdirSync } from 'node:fs';
 import { ROUND_TRIP_MS } from './measures.mjs';
 import { readOptions } from './options.mjs';
-import { Group, killAll } from './processes.mjs';
+import { Group } from './processes.mjs';
 import { writePage } from './report/page.mjs';
 import { tables } from './report/tables.mjs';
 import { Results } from './results.mjs';
+import { scratchFolder } from './scratch.mjs';
 import { startServices } from './services.mjs';
 import { runStages } from './stages.mjs';
 import { requireTools } from './tools.mjs';
@@ -15,18 +14,6 @@ import { requireTools } from './tools.mjs';
 const RAMP_MS = 10 * ROUND_TRIP_MS;
 
 const log = (line) => console.error(`${process.uptime().toFixed(0).padStart(4)} s  ${line}`);
-
-function scratchFolder() {
-  const folder = mkdtempSync(join(tmpdir(), 'towline-bench-'));
-  process.on('exit', () => {
-    killAll();
-    rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
-  });
-  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
-    process.on(name, () => process.exit(128 + constants.signals[name]));
-  }
-  return folder;
-}
 
 async function main() {
   const options = readOptions();

@@ -9,7 +9,7 @@ const specs = (value) => SERVICES.map((name) => `${value(name)}/${protocolOf(nam
 const portFlags = (value) => specs(value).flatMap((spec) => ['--port', spec]);
 const portsIn = (addresses) => byService(addresses.map((it) => it.port));
 
-function towline({ group, folder, profile }, command, ...args) {
+export function towline({ group, folder, profile }, command, ...args) {
   const name = `${group.name}-${command}`;
   const profiling = profile ? ['--cpu-prof', `--cpu-prof-dir=${profile}`, `--cpu-prof-name=${name}.cpuprofile`] : [];
   const inherited = Object.entries(process.env).filter(([key]) => !/^(TOWLINE|NODE)_/.test(key));
