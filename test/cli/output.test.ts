@@ -77,7 +77,7 @@ describe('commands', () => {
     const { app } = await cluster.agent();
     await (await cluster.client()).intercept({ workload: WORKLOAD, ports: [{ localPort: 3000 }] });
     expect(await human('list', cluster)).toMatch(new RegExp(`${WORKLOAD} +default +1 +${app.port} +${CLIENT_NAME}`));
-    expect(await human('status', cluster)).toMatch(new RegExp(`${app.port} +${CLIENT_NAME} +3000 +active`));
+    expect(await human('status', cluster)).toMatch(new RegExp(`${app.port} +all +${CLIENT_NAME} +3000 +active`));
     // The flag beats the variable.
     const { events } = await runTowline(['list', '-m', cluster.url], { env: { TOWLINE_MANAGER: '127.0.0.1:0' } });
     expect(events).toMatchObject([{ event: 'workload', name: WORKLOAD, intercepts: [{ holder: CLIENT_NAME }] }]);
