@@ -76,6 +76,21 @@ test('many sessions share a socket, and outlive a reset of one and the close of 
   expect(echoes.map(Number)).toEqual([...links.keys()]);
 });
 
+test('a listener that has restarted without a word resets the old session', async () => {
+  const [first, second, relay] = await Promise.all([listen(PLAIN), listen(PLAIN), udpSocket()]);
+  let [serverPort, dialerPort] = [first.port, 0];
+  relay.on('message', (datagram, { port }) => {
+    dialerPort ||= port;
+    relay.send(datagram, port === dialerPort ? serverPort : dialerPort, LOOPBACK);
+  });
+  const client = streamOf(await dial(relay.address().port, PLAIN));
+  streamOf(await first.next()).write('hello');
+  await readExactly(client, 5);
+  serverPort = second.port;
+  client.write('anyone?');
+  expect([await failureOf(client), second.links]).toEqual(['reset', []]);
+});
+
 test('a dial to a closed port is refused', async () => {
   const listener = await listen(PLAIN);
   listener.close();

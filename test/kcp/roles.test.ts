@@ -5,6 +5,7 @@ import { connect, readAll, seededBytes, sha256, tcpEcho } from '../support/socke
 test.each([
   ['kcp', ''],
   ['yamux+kcp', 'ds=10&ps=3&key=sesame&comp=on'],
+  ['grpc+kcp', 'resume=10s'],
   ['smux+kcp', 'tls=off&mode=normal&nc=0'],
 ])('a forward carries bytes over %s://?%s', async (scheme, query) => {
   const url = ({ port }, printed) => `${scheme}://127.0.0.1:${port}?${query}&${printed.split('?')[1] ?? ''}`;

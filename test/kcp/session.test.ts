@@ -29,7 +29,8 @@ test('a clean network costs no retransmission, and status has its round trip', (
   ends[0].sendAndEnd(seededBytes(1_000_000));
   run(1500);
   const status = ends[0].session.status('a');
-  expect(status).toMatchObject({ isUp: true, roundTripMs: 50, retransmissions: 0 });
+  expect(status).toMatchObject({ isUp: true, retransmissions: 0 });
+  expect(status.roundTripMs).toBeCloseTo(50, -1);
   expect(status.bytesPerSecond).toBeGreaterThan(500_000);
 });
 
@@ -102,4 +103,11 @@ test.each([2 ** 31 - 20, 2 ** 32 - 20])('serials and timestamps wrap from %d', (
     });
   }
   expect(sha256(arqs[1].read(Infinity))).toBe(sha256(sent));
+});
+
+test('at 5% loss, a window moves in under three round trips', () => {
+  const { ends, run, clock } = simulate('mtu=200', { loss: 0.05 });
+  ends[0].sendAndEnd(seededBytes(10 * 1024 * 176));
+  run(10_000, () => ends[1].hasEnded);
+  expect(clock.nowMs()).toBeLessThan(10 * 3 * 50);
 });

@@ -10,6 +10,9 @@ import { Sender } from './sender.js';
 const MAX_BURST_SEGMENTS = 64;
 const MAX_ROUND_TRIP_MS = 60_000;
 const CLOSED_WINDOW_PROBE_MS = 250;
+/** Large segments that come in order share an acknowledgement, since each datagram costs a system call. */
+const SEGMENTS_PER_ACK = 16;
+const ACK_DELAY_MS = 2;
 
 export interface ArqOptions {
   readonly conversation: number;
@@ -40,6 +43,7 @@ export class Arq {
   /** Timestamps to echo, by serial. */
   readonly #acks = new Map<number, number>();
   #lastAck: { serial: number; timestamp: number } | undefined;
+  #ackAtMs = Infinity;
   #toldWindow = Infinity;
   #mustTell = false;
   #mustAsk = false;
@@ -50,7 +54,12 @@ export class Arq {
     this.#packet = Buffer.allocUnsafe(options.packetBytes);
     this.#expected = firstSerial;
     this.unsent = new ByteQueue(options.owner);
-    this.sender = new Sender(tuning, (serial, data) => this.#put(PUSH, serial, this.#nowMs, data), count, firstSerial);
+    const transmit = (serial: number, data: Buffer, isSpare = false): void => {
+      // In one packet, both copies would be lost together.
+      if (isSpare) this.#emit();
+      this.#put(PUSH, serial, this.#nowMs, data);
+    };
+    this.sender = new Sender(tuning, transmit, count, firstSerial);
   }
 
   /** Segments that have arrived and are not yet read. Never more than the receive window. */
@@ -101,7 +110,7 @@ export class Arq {
       const { command, serial, timestamp, length } = header;
       const isFirst = offset === 0;
       offset += HEADER_BYTES + length;
-      if (command === PUSH) this.#onPush(serial, timestamp, packet.subarray(offset - length, offset));
+      if (command === PUSH) this.#onPush(serial, timestamp, packet.subarray(offset - length, offset), nowMs);
       else if (command === ASK_WINDOW) this.#mustTell = true;
       else if (command === ACK) {
         const ageMs = (nowMs - timestamp) | 0;
@@ -119,7 +128,7 @@ export class Arq {
   flush(nowMs: number): number {
     const { sender, unsent } = this;
     this.#nowMs = nowMs;
-    this.#putAcks();
+    if (this.#ackAtMs <= nowMs || this.#hasUnsent) this.#putAcks();
     for (let sent = sender.repeatLost(nowMs, MAX_BURST_SEGMENTS); sent < MAX_BURST_SEGMENTS; sent++) {
       if (!this.#hasUnsent || !sender.hasRoom) break;
       const length = Math.min(unsent.length, this.#packet.length - HEADER_BYTES);
@@ -139,13 +148,16 @@ export class Arq {
     if (this.#mustTell) this.#put(TELL_WINDOW, sender.acknowledged, nowMs);
     this.#mustAsk = false;
     this.#emit();
-    return this.#hasUnsent && sender.hasRoom ? nowMs : Math.min(sender.dueAtMs, this.#askAtMs);
+    return this.#hasUnsent && sender.hasRoom ? nowMs : Math.min(sender.dueAtMs, this.#askAtMs, this.#ackAtMs);
   }
 
-  #onPush(wireSerial: number, timestamp: number, data: Buffer): void {
+  #onPush(wireSerial: number, timestamp: number, data: Buffer, nowMs: number): void {
     const serial = unwrap(wireSerial, this.#expected);
     if (serial >= this.#expected + this.#window) return void (this.#mustTell = true);
     this.#lastAck = { serial, timestamp };
+    const isRoutine = serial === this.#expected && this.#early.size === 0 && data.length * 2 > this.#packet.length;
+    const mayWait = isRoutine && serial % SEGMENTS_PER_ACK !== 0;
+    this.#ackAtMs = Math.min(this.#ackAtMs, mayWait ? nowMs + ACK_DELAY_MS : nowMs);
     if (serial > this.#expected) this.#acks.set(serial, timestamp);
     if (serial < this.#expected || this.#early.has(serial)) return this.#options.count('duplicate_segments');
     if (serial > this.#expected) return void this.#early.set(serial, data);
@@ -167,6 +179,7 @@ export class Arq {
     }
     this.#acks.clear();
     this.#lastAck = undefined;
+    this.#ackAtMs = Infinity;
   }
 
   #put(command: number, serial: number, timestamp: number, data: Buffer = NO_BYTES): void {

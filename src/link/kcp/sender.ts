@@ -9,6 +9,9 @@ const FIRST_PEER_WINDOW = 32;
 const MAX_TIMED_OUT_SEGMENTS = 16;
 /** An overtaken segment is given up after this many round trips. */
 const REORDER_ROUND_TRIPS = 1.25;
+/** A repeat that is lost too stalls the window, so it gets a spare copy. These bound what spares add to a full line. */
+const SPARES_PER_SEGMENT = 1 / 8;
+const MAX_SPARES = 128;
 
 interface Segment {
   readonly serial: number;
@@ -37,10 +40,11 @@ export class Sender {
   #congestionWindow = 4;
   #slowStartLimit = Infinity;
   #recoveryEnd = 0;
+  #spares = 8;
 
   constructor(
     private readonly tuning: Tuning,
-    private readonly transmit: (serial: number, data: Buffer) => void,
+    private readonly transmit: (serial: number, data: Buffer, isSpare?: boolean) => void,
     private readonly count: Count,
     firstSerial: number,
   ) {
@@ -69,6 +73,7 @@ export class Sender {
     const serial = this.#next++;
     const segment = { serial, data, sentAtMs: 0, order: 0, wasRepeated: false, earlier: undefined, later: undefined };
     this.#inFlight.set(serial, segment);
+    this.#spares = Math.min(MAX_SPARES, this.#spares + SPARES_PER_SEGMENT);
     this.#transmit(segment, nowMs);
   }
 
@@ -140,6 +145,9 @@ export class Sender {
     segment.wasRepeated = true;
     this.#unlink(segment);
     this.#transmit(segment, nowMs);
+    if (!this.tuning.noDelay || this.tuning.hasCongestionControl || this.#spares < 1) return;
+    this.#spares--;
+    this.transmit(segment.serial, segment.data, true);
   }
 
   #transmit(segment: Segment, nowMs: number): void {
