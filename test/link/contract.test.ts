@@ -42,6 +42,8 @@ const LINKS = [
   { name: 'ws', showsReset: true },
   { name: 'wss', dialWith: pin, showsReset: true },
   { name: "user's", scheme: 'mine' },
+  { name: 'bonded', scheme: 'tcp', dialWith: 'paths=2', listenWith: 'paths=2', isTcp: false },
+  { name: 'resuming ws', scheme: 'ws', dialWith: 'resume=60s', listenWith: 'resume=60s', showsReset: true },
 ];
 
 describe.for(LINKS)('a $name link', (kind) => {
