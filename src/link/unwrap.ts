@@ -24,6 +24,9 @@ const DEFAULT_LIMITS: UnopenedLimits = {
     count < MAX_UNOPENED_LINKS ? undefined : new TowlineError('limit', 'too many silent connections'),
 };
 
+/** Runs once the link no longer counts as unopened, so that its new owner may close the listener and keep it. */
+type HandOver = () => void;
+
 const openWebSocket = async (link: Link, options: ListenOptions): Promise<Link> =>
   (await import('./ws/accept.js')).acceptWebSocket(link, options);
 
@@ -40,7 +43,10 @@ export class Unwrapper {
 
   /** Takes only a WebSocket, and hands it over without a look inside, so that this side may speak first. */
   takeWebSocket(link: Link, options: ListenOptions): void {
-    this.#admit(link, options, async () => options.onLink(await openWebSocket(link, options)));
+    this.#admit(link, options, async () => {
+      const inner = await openWebSocket(link, options);
+      return () => options.onLink(inner);
+    });
   }
 
   /** The same listener, whose `close` also drops the links that have yet to speak. */
@@ -54,7 +60,7 @@ export class Unwrapper {
     };
   }
 
-  #admit(link: Link, options: ListenOptions, open: () => Promise<void>): void {
+  #admit(link: Link, options: ListenOptions, open: () => Promise<HandOver>): void {
     const { timeoutMs, onLate, lackOfRoom } = this.limits;
     const refusal = lackOfRoom(this.#unopened.size);
     const [oldest] = this.#unopened;
@@ -66,11 +72,12 @@ export class Unwrapper {
       this.#refuse(link, error, options);
     }, timeoutMs);
     void open()
-      .catch((error: unknown) => link.wire.reset(toTowlineError(error)))
       .finally(() => {
         clearTimeout(deadline);
         this.#unopened.delete(link);
-      });
+      })
+      .then((handOver) => handOver())
+      .catch((error: unknown) => link.wire.reset(toTowlineError(error)));
   }
 
   /** Drops the links that have yet to speak. */
@@ -78,15 +85,16 @@ export class Unwrapper {
     for (const { wire } of this.#unopened) wire.reset(new TowlineError('unavailable', 'the server has stopped'));
   }
 
-  async #open(outer: Link, options: ListenOptions, isInWebSocket = false): Promise<void> {
+  async #open(outer: Link, options: ListenOptions, isInWebSocket = false): Promise<HandOver> {
     const { byte, wire } = await readFirstByte(outer.wire);
     const link = { ...outer, wire };
     if (HTTP_FIRST_BYTES.has(byte) && !isInWebSocket) {
       return this.#open(await openWebSocket(link, options), options, true);
     }
-    if (byte !== BOND_FIRST_BYTE) return options.onLink(link);
+    if (byte !== BOND_FIRST_BYTE) return () => options.onLink(link);
     this.#bonds ??= import('./bond/index.js').then(({ createBondTable }) => createBondTable());
-    (await this.#bonds).accept(link, options);
+    const bonds = await this.#bonds;
+    return () => bonds.accept(link, options);
   }
 
   #refuse(link: Link, error: TowlineError, options: ListenOptions): void {
