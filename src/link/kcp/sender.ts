@@ -121,9 +121,10 @@ export class Sender {
     return lead >= this.tuning.resend ? 0 : sentAtMs + 1 + this.roundTrip.smoothedMs * REORDER_ROUND_TRIPS;
   }
 
-  /** While acknowledgements come, a segment that none has overtaken is only waiting in a queue. */
+  /** In a large flight, a segment that none has overtaken is taken to wait in a queue while acknowledgements come. */
   #timesOutAtMs({ order, sentAtMs }: Segment): number {
-    return (this.#arrivedOrder > order ? sentAtMs : Math.max(sentAtMs, this.#progressAtMs)) + this.roundTrip.timeoutMs;
+    const mayBeQueued = this.#arrivedOrder < order && this.#inFlight.size > MAX_TIMED_OUT_SEGMENTS;
+    return (mayBeQueued ? Math.max(sentAtMs, this.#progressAtMs) : sentAtMs) + this.roundTrip.timeoutMs;
   }
 
   #slowDown(): void {
