@@ -44,6 +44,8 @@ const LINKS = [
   { name: "user's", scheme: 'mine' },
   { name: 'bonded', scheme: 'tcp', dialWith: 'paths=2', listenWith: 'paths=2', isTcp: false },
   { name: 'resuming ws', scheme: 'ws', dialWith: 'resume=60s', listenWith: 'resume=60s', showsReset: true },
+  // Its one socket stays open for the sessions that it has, so no ICMP error refuses a new one.
+  { name: 'kcp', dialWith: pin, isTcp: false, onceClosed: 'reset' },
 ];
 
 describe.for(LINKS)('a $name link', (kind) => {
@@ -122,7 +124,7 @@ describe.for(LINKS)('a $name link', (kind) => {
   test('outlives its listener, which takes no more', async () => {
     const { listener, near, atFar } = await pair();
     listener.close();
-    await expect(dial(listener)).rejects.toMatchObject({ code: 'refused' });
+    await expect(dial(listener)).rejects.toMatchObject({ code: kind.onceClosed ?? 'refused' });
     near.wire.write(Buffer.from('still here'));
     near.wire.end();
     expect(String(await atFar.ended)).toBe('still here');
