@@ -58,7 +58,8 @@ test('while the link is frozen new callers go to the app, and an open connection
   expect(String(await readExactly(held, 4))).toBe('dev:');
   relay.freeze();
   const echoed = roundTrip(held, 'still here');
-  await eventually(() => greetingAt(agent.ports[0])).toBe('app:');
+  await eventually(async () => (await cluster.status()).sessions.some((session) => session.away)).toBe(true);
+  expect(await greetingAt(agent.ports[0])).toBe('app:');
   relay.thaw();
   expect(await echoed).toBe('still here');
   await eventually(() => greetingAt(agent.ports[0])).toBe('dev:');
