@@ -5,11 +5,15 @@ import { defineConfig } from 'vitest/config';
 // listed there and runs it; `npm test` runs the rest.
 const HEAVY = readdirSync('test').filter((name) => existsSync(`test/${name}/needs.txt`));
 
+// The developer's proxy must not get a dial of the tests.
+const PROXY_VARIABLES = ['https_proxy', 'all_proxy', 'no_proxy'].flatMap((name) => [name, name.toUpperCase()]);
+
 const project = (name, include, exclude = []) => ({
   test: {
     name,
     include: [include],
     exclude,
+    env: Object.fromEntries(PROXY_VARIABLES.map((name) => [name, ''])),
     globalSetup: [`test/${name}/global-setup.mjs`].filter(existsSync),
     testTimeout: 30_000,
     hookTimeout: 30_000,

@@ -1,8 +1,7 @@
 // The checks of the way to the manager.
 import { toTowlineError, type ErrorCode, type TowlineError } from '../../src/errors/towline-error.js';
-import { schemeOf } from '../../src/link/schemes.js';
-import { isLoopback } from '../../src/net/address.js';
-import { connectTcp } from '../../src/net/connect.js';
+import { connectTo } from '../../src/link/proxy/index.js';
+import { isEncrypted, isLocal } from '../../src/link/schemes.js';
 import { CONNECT_TIMEOUT_MS, Connection } from '../../src/rpc/connection.js';
 import { formatManagerUrl, type ManagerUrl } from '../../src/rpc/manager-url.js';
 import { ManagerService } from '../../src/rpc/services.js';
@@ -29,11 +28,11 @@ export interface Reach {
 }
 
 function judgeTls({ link }: ManagerUrl, { tls }: ManagerAccess): Verdict {
-  if (schemeOf(link).isEncrypted) {
+  if (isEncrypted(link)) {
     const proofs = [link.options.has('pin') && 'its pin', tls?.ca !== undefined && `the CAs in ${tls.ca}`];
     return ok(`verified by ${proofs.filter(Boolean).join(' and ') || "the system's CAs or the known-hosts file"}`);
   }
-  if (isLoopback(link.host)) return ok('not used, and not needed on loopback');
+  if (isLocal(link)) return ok('not used, and not needed on loopback');
   return warning(
     'not used, so the token and all traffic can be read on the way',
     'run the manager without --insecure, and use the URL that it prints',
@@ -42,7 +41,7 @@ function judgeTls({ link }: ManagerUrl, { tls }: ManagerAccess): Verdict {
 
 async function isPortOpen({ link }: ManagerUrl, signal: AbortSignal | undefined): Promise<boolean> {
   try {
-    (await connectTcp(link, { timeoutMs: CONNECT_TIMEOUT_MS, signal })).destroy();
+    (await connectTo(link, { timeoutMs: CONNECT_TIMEOUT_MS, signal })).destroy();
     return true;
   } catch {
     return false;

@@ -3,8 +3,6 @@ import { formatAddress, type Address } from '../../src/net/address.js';
 
 // A manager in this process keeps its identity here, and not in the developer's home.
 process.env.TOWLINE_HOME = fileURLToPath(new URL('../../node_modules/.cache/towline', import.meta.url));
-// Nor may the developer's proxy get a dial of the tests.
-for (const name of Object.keys(process.env)) if (/^(https|all|no)_proxy$/i.test(name)) delete process.env[name];
 
 /** One form of the manager URL. */
 export interface Lane {
