@@ -5,9 +5,9 @@ import { Connection, CONNECT_TIMEOUT_MS } from '../src/rpc/connection.js';
 import type { DirectGrant } from '../src/rpc/messages.js';
 import { AgentService, ControlService } from '../src/rpc/services.js';
 import { answerTunnels } from '../src/session/answer-dials.js';
+import { keepAlive } from '../src/session/keep-alive.js';
 import type { ManagerSession, SessionKeeper } from '../src/session/session-keeper.js';
-import { HEARTBEAT_INTERVAL_MS, SilenceWatch } from '../src/session/silence.js';
-import { ignore, onAbort, pause, unlessAborted } from '../src/time/abort.js';
+import { onAbort, pause, unlessAborted } from '../src/time/abort.js';
 import { withDeadline } from '../src/time/scope.js';
 import { dialWaitLoop, type DialRequest } from '../src/tunnel/dial-wait-loop.js';
 import { agentProvider, type Provider } from '../src/tunnel/providers.js';
@@ -100,7 +100,7 @@ export class DirectLinks {
       answerTunnels(connection, createEndpoint);
       const provider = agentProvider(connection);
       dialWaitLoop(withoutSignsOfLife(requests), { provider, sessionId, createEndpoint }).then(lost, lost);
-      keepAlive(connection, lost);
+      keepAlive(connection, () => connection.unary(AgentService.Version, {}));
       return connection;
     } catch (cause) {
       const error = toTowlineError(cause, `the agent ${grant.podName} at ${formatAddress(grant)}`);
@@ -112,14 +112,4 @@ export class DirectLinks {
 
 async function* withoutSignsOfLife(requests: AsyncIterable<DialRequest>): AsyncIterable<DialRequest> {
   for await (const request of requests) if (request.connId.length > 0) yield request;
-}
-
-function keepAlive(connection: Connection, onSilence: () => void): void {
-  const silence = new SilenceWatch(connection.pipe, onSilence);
-  const beat = (): void => void connection.unary(AgentService.Version, {}).then(() => silence.heartbeat(), ignore);
-  const timer = setInterval(beat, HEARTBEAT_INTERVAL_MS);
-  onAbort(connection.signal, () => {
-    clearInterval(timer);
-    silence.stop();
-  });
 }

@@ -6,7 +6,7 @@ import type { Caller } from '../src/rpc/peer.js';
 import { onAbort } from '../src/time/abort.js';
 import { childScope } from '../src/time/scope.js';
 
-const ANYONE: Identity = { tokenId: '', user: '', role: 'admin', namespaces: [], workloads: [], hostnames: [] };
+export const ANYONE: Identity = { tokenId: '', user: '', role: 'admin', namespaces: [], workloads: [], hostnames: [] };
 
 export class Access {
   readonly #watched = new Map<AbortController, Identity>();

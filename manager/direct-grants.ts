@@ -1,17 +1,15 @@
 // A client that tunnels straight to an agent shows it a ticket, and the agent asks the manager whether it is good.
-import { createHmac, randomBytes, timingSafeEqual } from 'node:crypto';
+import { createHmac, timingSafeEqual } from 'node:crypto';
 import { TowlineError } from '../src/errors/towline-error.js';
 import type { RpcServer } from '../src/rpc/server.js';
 import { ControlService as Service } from '../src/rpc/services.js';
-import { whenAborted } from '../src/time/abort.js';
 import { unknownSession } from './sessions.js';
 import type { ManagerState } from './state.js';
 import { requireAgents } from './workloads.js';
 
-export function serveDirectGrants(server: RpcServer, { access, sessions, registry }: ManagerState): void {
-  const key = randomBytes(32);
+export function serveDirectGrants(server: RpcServer, { access, sessions, registry, changes }: ManagerState): void {
   const ticketFor = (clientId: string, agentId: string): string =>
-    createHmac('sha256', key).update(`${clientId} ${agentId}`).digest('base64url');
+    createHmac('sha256', registry.secret).update(`${clientId} ${agentId}`).digest('base64url');
 
   server.unary(Service.GrantDirect, ({ sessionId, workload }, call) => {
     const client = sessions.require(sessionId, call, 'client');
@@ -31,18 +29,18 @@ export function serveDirectGrants(server: RpcServer, { access, sessions, registr
 
   server.watch(Service.WatchGrant, ({ agentSessionId, clientSessionId, ticket }, call) => {
     const agent = sessions.require(agentSessionId, call, 'agent');
-    const client = sessions.find(clientSessionId);
-    if (!client || client.record.agent) throw unknownSession();
+    const client = registry.session(clientSessionId);
+    if (!client || client.agent) throw unknownSession();
     const [shown, right] = [Buffer.from(ticket), Buffer.from(ticketFor(client.id, agent.id))];
     // Telepresence's client has no ticket, only its session, which will do where there are no tokens.
     if ((ticket || access.hasTokens) && !(shown.length === right.length && timingSafeEqual(shown, right))) {
       throw new TowlineError('unauthenticated', 'the ticket is not for this client and agent');
     }
-    return agent.whileAlive(call.signal, (signal) => client.whileAlive(signal, grantUntil));
+    return agent.whileAlive(call.signal, async function* (signal) {
+      for await (const isThere of changes.follow(() => registry.session(client.id) !== undefined, signal)) {
+        if (!isThere) throw unknownSession();
+        yield {};
+      }
+    });
   });
-}
-
-async function* grantUntil(signal: AbortSignal): AsyncGenerator<object> {
-  yield {};
-  await whenAborted(signal);
 }

@@ -1,12 +1,14 @@
 import { RCode, toDnsAnswer, withoutRecords, type DnsAnswer } from '../src/dns/records.js';
 import type { Resolver } from '../src/dns/resolver.js';
 import type { DnsRequest } from '../src/rpc/messages.js';
+import { ReplicaService } from '../src/rpc/services.js';
 import { onAbort, settlesWithin } from '../src/time/abort.js';
 import { AsyncQueue } from '../src/time/async-queue.js';
 import { deferred, type Deferred } from '../src/time/deferred.js';
 import { serves } from './intercept-view.js';
 import type { LiveSession } from './live-session.js';
-import type { Registry } from './registry.js';
+import type { AgentRecord, Registry } from './registry.js';
+import type { Peers } from './replicas/peers.js';
 import { allAgents } from './workloads.js';
 
 const AGENT_WAIT_MS = 2000;
@@ -29,6 +31,7 @@ export class DnsRelay {
   constructor(
     private readonly registry: Registry,
     private readonly resolver: Resolver,
+    private readonly peers: Peers,
   ) {}
 
   watch(agent: LiveSession, signal: AbortSignal): AsyncIterable<DnsRequest> {
@@ -52,18 +55,26 @@ export class DnsRelay {
     return this.#answer(client, request).finally(() => this.#open.set(client, open() - 1));
   }
 
+  async askOwnAgent(request: DnsRequest): Promise<DnsAnswer | undefined> {
+    const lines = this.#agentsFor(request).map(({ id }) => this.#lines.get(id));
+    const line = lines.find((each) => each && each.pending.size < MAX_PENDING_QUESTIONS);
+    return line && ask(line, request);
+  }
+
   async #answer(client: LiveSession, request: DnsRequest): Promise<DnsAnswer> {
-    const line = this.#lineFor(client);
-    const fromAgent = line && (await ask(line, request));
+    const agents = this.#agentsFor(request);
+    const elsewhere = agents.some((agent) => this.peers.isOwn(agent)) ? undefined : agents[0]?.replica;
+    const fromAgent = elsewhere
+      ? await this.peers.ask(elsewhere, ReplicaService.AskAgent, request).catch(() => undefined)
+      : await this.askOwnAgent(request);
     return fromAgent ?? toDnsAnswer(await this.resolver.lookup(request.name, request.type, client.record.namespace));
   }
 
-  #lineFor(client: LiveSession): Line | undefined {
-    const own = [...this.registry.intercepts()].filter(({ sessionId }) => sessionId === client.id);
-    const agents = allAgents(this.registry).filter((agent) => own.some((intercept) => serves(agent, intercept)));
-    return agents
-      .map(({ id }) => this.#lines.get(id))
-      .find((line) => line && line.pending.size < MAX_PENDING_QUESTIONS);
+  #agentsFor({ session }: DnsRequest): AgentRecord[] {
+    const own = [...this.registry.intercepts()].filter(({ sessionId }) => sessionId === session?.sessionId);
+    return own.length === 0
+      ? []
+      : allAgents(this.registry).filter((agent) => own.some((intercept) => serves(agent, intercept)));
   }
 }
 

@@ -2,6 +2,7 @@ import { TowlineError } from '../src/errors/towline-error.js';
 import { auditRefusal } from '../src/log/audit.js';
 import { silentLogger } from '../src/log/logger.js';
 import type { Address } from '../src/net/address.js';
+import { parseManagerUrl } from '../src/rpc/manager-url.js';
 import { RpcServer } from '../src/rpc/server.js';
 import type { CloseOptions } from '../src/session/open-work.js';
 import type { Admin } from './admin.js';
@@ -12,7 +13,9 @@ import { keepKickedOut } from './kick.js';
 import { openListeners, type Listeners } from './listeners.js';
 import { serveManager } from './manager-service.js';
 import type { ManagerOptions } from './options.js';
+import { serveReplicas } from './replicas/replica-service.js';
 import { createState, type ManagerState } from './state.js';
+import { openStores } from './stores.js';
 
 export type { ManagerOptions };
 
@@ -30,25 +33,25 @@ export interface Manager {
 
 /** Resolves once the manager listens. */
 export async function startManager(options: ManagerOptions = {}): Promise<Manager> {
-  const { tokenFile, logger = silentLogger() } = options;
-  const authenticator =
-    tokenFile === undefined
-      ? undefined
-      : await (await import('../src/auth/token-file.js')).openTokenFile(tokenFile, logger);
+  const { logger = silentLogger() } = options;
+  const stores = await openStores(options, logger);
+  const { authenticator } = stores;
   let state: ManagerState;
   try {
-    state = createState(options, logger, authenticator);
+    state = createState(options, logger, authenticator, stores.registry);
   } catch (error) {
-    authenticator?.close();
+    await stores.close();
     throw error;
   }
   const server = new RpcServer({
     ...options,
+    beforeCall: authenticator?.prepare && (async ({ token }) => authenticator.prepare?.(token)),
     onRefusal: (error, path, { peer }) =>
       auditRefusal(logger, error, { call: path.split('/').pop(), remote: peer.remote }),
   });
   serveManager(server, state);
   serveControl(server, state);
+  if (options.redis !== undefined) serveReplicas(server, state);
   keepKickedOut(state);
   const stopServingHealth = serveConventions(server);
   let listeners: Listeners | undefined;
@@ -62,16 +65,19 @@ export async function startManager(options: ManagerOptions = {}): Promise<Manage
     listeners?.close();
     const gatewayClosed = gateway?.close(graceMs);
     sessions.drain();
-    await Promise.all([...registry.intercepts()].map((each) => intercepts.end(each, 'the manager is stopping')));
+    const own = [...registry.intercepts()].filter(({ sessionId }) => sessions.find(sessionId));
+    await Promise.all(own.map((each) => intercepts.end(each, 'the manager is stopping')));
     await Promise.all([router.tunnels.drain(graceMs), gatewayClosed]);
     const reason = new TowlineError('unavailable', 'the manager has stopped');
     await Promise.all([...sessions.all()].map((session) => sessions.end(session, reason)));
     await Promise.all([server.close(), admin?.close()]);
-    authenticator?.close();
+    state.peers.close();
+    await stores.close();
   }
 
   try {
     const { hasTokens } = state.access;
+    if (options.advertise !== undefined) parseManagerUrl(options.advertise);
     if (options.admin) {
       const isReady = (): boolean => listeners !== undefined && !closing;
       admin = await (await import('./admin.js')).startAdmin(options.admin, state, isReady);
@@ -82,6 +88,7 @@ export async function startManager(options: ManagerOptions = {}): Promise<Manage
       state.exposures.gatewayPort = gateway.address.port;
     }
     listeners = await openListeners(options, { hasTokens, logger, onLink: (link) => server.serve(link) });
+    state.peers.ownUrl = options.advertise ?? listeners.urls[0] ?? '';
     state.router.ownAddresses.push(...listeners.addresses);
   } catch (error) {
     await stop(0);

@@ -4,6 +4,7 @@ import { requireRoom, type Limits } from '../src/limits/limits.js';
 import { audit } from '../src/log/audit.js';
 import type { Logger } from '../src/log/logger.js';
 import type { InterceptInfo, InterceptSpec } from '../src/rpc/messages.js';
+import { ReplicaService } from '../src/rpc/services.js';
 import { label } from '../src/session/names.js';
 import { onAbort } from '../src/time/abort.js';
 import { claimOf, completeSpec, describePort, filterInWords, portOf } from './intercept-spec.js';
@@ -11,6 +12,7 @@ import { serves, viewForAgent, viewForClient, withinOneMessage } from './interce
 import { KickMemory } from './kick-memory.js';
 import type { LiveSession } from './live-session.js';
 import type { InterceptRecord, Registry, Review, SessionRecord } from './registry.js';
+import type { Peers } from './replicas/peers.js';
 import { newHandle, type Sessions } from './sessions.js';
 import { isAgent } from './workloads.js';
 
@@ -25,6 +27,7 @@ export class Intercepts {
   constructor(
     private readonly registry: Registry,
     private readonly sessions: Sessions,
+    private readonly peers: Peers,
     private readonly limits: Limits,
     private readonly logger: Logger,
   ) {}
@@ -81,6 +84,14 @@ export class Intercepts {
   noteDroppedCopies({ record }: LiveSession, id: string, count: number): void {
     const intercept = this.registry.intercept(id);
     if (!intercept?.spec.mirror || !isAgent(record) || !serves(record, intercept)) return;
+    const holder = this.registry.session(intercept.sessionId);
+    if (!holder || this.peers.isOwn(holder)) return this.countDroppedCopies(id, count);
+    this.peers.tell(holder.replica, ReplicaService.ReportDroppedCopies, { interceptId: id, count });
+  }
+
+  countDroppedCopies(id: string, count: number): void {
+    const intercept = this.registry.intercept(id);
+    if (!intercept) return;
     this.droppedCopies.set(intercept.handle, (this.droppedCopies.get(intercept.handle) ?? 0) + count);
     this.sessions.find(intercept.sessionId)?.attachment?.announceDropped(intercept.spec.agent, count);
   }
@@ -104,12 +115,10 @@ export class Intercepts {
 
   /** Someone who comes back need not wait for their earlier session to time out. One that still answers is left. */
   async #endIfStale(held: InterceptRecord, asker: LiveSession): Promise<boolean> {
-    const holder = this.sessions.find(held.sessionId);
+    const holder = this.registry.session(held.sessionId);
     const ownerOf = ({ user, name }: SessionRecord): string => user || name;
-    if (!holder || holder === asker || ownerOf(holder.record) !== ownerOf(asker.record)) return false;
-    if (!holder.attachment || (await holder.attachment.answersProbe())) return false;
-    await this.sessions.end(holder, new TowlineError('unavailable', 'it was silent, and its owner came back'));
-    return true;
+    if (!holder || holder.id === asker.id || ownerOf(holder) !== ownerOf(asker.record)) return false;
+    return this.sessions.endForOwner(holder, true);
   }
 
   #require(client: LiveSession, name: string): InterceptRecord {

@@ -1,5 +1,6 @@
 import { inScope, type Identity } from '../src/auth/identity.js';
 import { TowlineError } from '../src/errors/towline-error.js';
+import { ReplicaService } from '../src/rpc/services.js';
 import { label } from '../src/session/names.js';
 import { foldName } from '../src/sni/hostname.js';
 import { requireScope } from './access.js';
@@ -70,31 +71,44 @@ export async function kick(
   const isEnded = ({ sessionId }: InterceptRecord): boolean => sessions.some(({ id }) => id === sessionId);
   for (const { spec } of [...state.registry.intercepts()].filter(isEnded))
     requireScope(kicker, spec.namespace, spec.agent);
-  const by = kicker.user ? ` by ${kicker.user}` : '';
-  function tellHolder(sessionId: string, name: string, what: string): void {
-    const reason = `${what} was ended${by} with \`towline kick\``;
-    const holder = state.sessions.find(sessionId);
-    if (holder) state.intercepts.kicks.remember(holder.record, new TowlineError('kicked', reason), name);
-    holder?.attachment?.announceKick(name, reason);
-  }
-  for (const intercept of intercepts) {
-    tellHolder(intercept.sessionId, intercept.spec.name, `the intercept of ${describePort(intercept.spec)}`);
-    await state.intercepts.end(intercept, `kicked${by}`);
-  }
-  for (const backend of backends) {
-    tellHolder(backend.sessionId, backend.name, `exposing ${backend.hostname}`);
-    await state.exposures.end(backend, `kicked${by}`);
-  }
-  for (const record of sessions) {
-    const reason = new TowlineError('kicked', `the session was ended${by} with \`towline kick\``);
-    // An agent comes back, since its workload could not be intercepted without it.
-    if (!record.agent) state.intercepts.kicks.remember(record, reason);
-    const session = state.sessions.find(record.id);
-    if (session) await state.sessions.end(session, reason);
-  }
+  const handles = [...sessions, ...intercepts, ...backends].map(({ handle }) => handle);
+  const others = new Set(owners.flatMap((owner) => (owner && !state.peers.isOwn(owner) ? [owner.replica] : [])));
+  await endOwnTargets(state, handles, kicker.user);
+  await Promise.all(
+    [...others].map((url) => state.peers.ask(url, ReplicaService.Kick, { handles, user: kicker.user })),
+  );
   return [
     ...intercepts.map(({ handle, spec }) => `intercept ${handle} of ${describePort(spec)}, held by ${spec.client}`),
     ...backends.map(({ handle, hostname, holder }) => `backend ${handle} of ${hostname}, held by ${holder}`),
     ...sessions.map(({ handle, name }) => `session ${handle} of ${name}`),
   ];
+}
+
+/** Ends those of the handles that belong to this replica's sessions. */
+export async function endOwnTargets(state: ManagerState, handles: readonly string[], user: string): Promise<void> {
+  const { registry, sessions, intercepts, exposures } = state;
+  const isTarget = ({ handle }: { handle: string }): boolean => handles.includes(handle);
+  const by = user ? ` by ${user}` : '';
+  const reasonFor = (what: string): TowlineError =>
+    new TowlineError('kicked', `${what} was ended${by} with \`towline kick\``);
+  function tellHolder(sessionId: string, name: string, what: string): boolean {
+    const holder = sessions.find(sessionId);
+    if (holder) intercepts.kicks.remember(holder.record, reasonFor(what), name);
+    holder?.attachment?.announceKick(name, reasonFor(what).message);
+    return holder !== undefined;
+  }
+  for (const intercept of [...registry.intercepts()].filter(isTarget)) {
+    const { sessionId, spec } = intercept;
+    if (tellHolder(sessionId, spec.name, `the intercept of ${describePort(spec)}`))
+      await intercepts.end(intercept, `kicked${by}`);
+  }
+  for (const backend of [...registry.backends()].filter(isTarget)) {
+    if (tellHolder(backend.sessionId, backend.name, `exposing ${backend.hostname}`))
+      await exposures.end(backend, `kicked${by}`);
+  }
+  for (const session of [...sessions.all()].filter(({ record }) => isTarget(record))) {
+    // An agent comes back, since its workload could not be intercepted without it.
+    if (!session.record.agent) intercepts.kicks.remember(session.record, reasonFor('the session'));
+    await sessions.end(session, reasonFor('the session'));
+  }
 }

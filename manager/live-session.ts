@@ -10,6 +10,11 @@ import { PRODUCT } from '../src/version.js';
 import type { Attachment } from './attachment.js';
 import type { SessionRecord } from './registry.js';
 
+/** A session that can be asked to dial, whichever replica holds it. */
+export interface DialingSession extends Pick<LiveSession, 'record' | 'isTowline' | 'bytes' | 'streams'> {
+  readonly switchboard: Pick<Switchboard, 'call' | 'pendingCount'>;
+}
+
 /** The part of a session that lives in this process: its calls, tunnels and counters. */
 export class LiveSession {
   readonly switchboard: Switchboard;

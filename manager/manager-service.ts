@@ -1,10 +1,8 @@
 // telepresence.manager.Manager
 import { inScope } from '../src/auth/identity.js';
 import { TowlineError } from '../src/errors/towline-error.js';
-import { LevelOverride, type LevelRequest } from '../src/log/level-override.js';
 import type { RpcServer } from '../src/rpc/server.js';
-import { ManagerService as Service } from '../src/rpc/services.js';
-import { Changes } from '../src/time/changes.js';
+import { ReplicaService, ManagerService as Service } from '../src/rpc/services.js';
 import { PRODUCT, VERSION } from '../src/version.js';
 import type { LiveSession } from './live-session.js';
 import { unknownSession } from './sessions.js';
@@ -45,7 +43,7 @@ function serveSessions(server: RpcServer, { sessions, registry, changes }: Manag
   });
 }
 
-function serveTunnels(server: RpcServer, { access, sessions, router, traffic }: ManagerState): void {
+function serveTunnels(server: RpcServer, { access, registry, peers, sessions, router, traffic }: ManagerState): void {
   server.channel(Service.Tunnel.path, (channel, caller) => void router.accept(channel, caller));
   server.watch(Service.WatchDial, ({ sessionId }, call) =>
     sessions.require(sessionId, call).switchboard.watch(call.signal, call.peer),
@@ -53,6 +51,11 @@ function serveTunnels(server: RpcServer, { access, sessions, router, traffic }: 
   server.unary(Service.ReportMetrics, ({ clientSessionId, ingressBytes, egressBytes }, call) => {
     const { tokenId } = access.identify(call, 'agent');
     const client = sessions.findRecent(clientSessionId);
+    const elsewhere = client ? undefined : registry.session(clientSessionId)?.replica;
+    if (elsewhere) {
+      peers.tell(elsewhere, ReplicaService.ReportMetrics, { clientSessionId, ingressBytes, egressBytes });
+      return {};
+    }
     if (!client || client.record.agent) throw unknownSession();
     const couldServe = ({ identity, record: { agent } }: LiveSession): boolean =>
       identity.tokenId === tokenId && agent !== undefined && inScope(client.identity, agent.namespace, agent.name);
@@ -101,24 +104,17 @@ function serveDns(server: RpcServer, { sessions, dns }: ManagerState): void {
   });
 }
 
-function serveLogLevel(server: RpcServer, { access, logger }: ManagerState): void {
-  const override = new LevelOverride(logger);
-  const changes = new Changes();
-  let latest: { request: LevelRequest; serial: number } | undefined;
+function serveLogLevel(server: RpcServer, { access, logLevel, peers }: ManagerState): void {
   server.unary(Service.SetLogLevel, (request, call) => {
     const { namespaces, workloads } = access.identify(call, 'admin');
     if ([namespaces, workloads].some((scope) => scope.length > 0 && !scope.includes('*'))) {
       throw new TowlineError('denied', "the log level is every agent's; use an admin's token that has no scopes");
     }
-    override.apply(request);
-    latest = { request, serial: (latest?.serial ?? 0) + 1 };
-    changes.notify();
+    logLevel.set(request);
+    for (const url of peers.others()) peers.tell(url, ReplicaService.SetLogLevel, request);
     return {};
   });
-  server.watch(Service.WatchLogLevel, (_, call) => {
-    const before = latest;
-    return access.whileValid(access.identify(call), call.signal, async function* (signal) {
-      for await (const set of changes.follow(() => latest, signal)) if (set && set !== before) yield set.request;
-    });
-  });
+  server.watch(Service.WatchLogLevel, (_, call) =>
+    access.whileValid(access.identify(call), call.signal, logLevel.fromNow()),
+  );
 }

@@ -1,8 +1,10 @@
+import { randomBytes } from 'node:crypto';
 import { TowlineError } from '../src/errors/towline-error.js';
 import type { BackendRecord, InterceptRecord, Registry, Review, SessionRecord } from './registry.js';
 
 /** The Registry of a single manager. It is lost on restart, and clients and agents then fill it again. */
 export class MemoryRegistry implements Registry {
+  readonly secret = randomBytes(32).toString('base64url');
   readonly #sessions = new Map<string, SessionRecord>();
   readonly #intercepts = new Map<string, InterceptRecord>();
   readonly #backends = new Map<string, BackendRecord>();

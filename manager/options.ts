@@ -1,3 +1,4 @@
+import type { TokenReviewOptions } from '../src/auth/token-review.js';
 import type { ResolverOptions } from '../src/dns/settings.js';
 import type { LimitOptions } from '../src/limits/options.js';
 import type { Logger } from '../src/log/logger.js';
@@ -8,9 +9,20 @@ import type { AnnounceOptions } from './cluster-info.js';
 import type { ListenerOptions } from './listeners.js';
 
 export interface ManagerOptions
-  extends ListenerOptions, TtlOptions, LimitOptions, DialRuleOptions, ResolverOptions, AnnounceOptions {
+  extends
+    TokenReviewOptions,
+    ListenerOptions,
+    TtlOptions,
+    LimitOptions,
+    DialRuleOptions,
+    ResolverOptions,
+    AnnounceOptions {
   /** The file that `towline token` keeps. With it every call needs a token, on loopback too. */
   readonly tokenFile?: string;
+  /** A `redis://` or `rediss://` URL. The managers that share it are replicas, and any of them serves any peer. */
+  readonly redis?: string;
+  /** The URL at which the other replicas reach this one. By default, the first of its own. */
+  readonly advertise?: string;
   /** Where to serve /healthz, /readyz and /metrics. By default, nowhere. */
   readonly admin?: Address;
   /** Where callers reach the host names that clients expose. By default, nowhere. */

@@ -15,6 +15,8 @@ export interface SessionRecord {
   /** A digest of the secret that tells one running process from another, or empty. */
   readonly instance: string;
   readonly remote: string;
+  /** The URL of the manager that holds it, as other replicas reach that. */
+  readonly replica: string;
   readonly sinceMs: number;
   /** Absent for a client. */
   readonly agent?: AgentInfo;
@@ -58,6 +60,8 @@ export interface BackendRecord {
 
 /** Sessions, intercepts and backends. Reads come from a local view, which has a write once that has resolved. */
 export interface Registry {
+  /** Known to all managers that share this registry, and to nobody else. */
+  readonly secret: string;
   sessions(): Iterable<SessionRecord>;
   session(id: string): SessionRecord | undefined;
   intercepts(): Iterable<InterceptRecord>;

@@ -13,6 +13,7 @@ import { auditDial, BoundedDials, targetOf } from '../src/session/bounded-dials.
 import { protocolNamed } from '../src/session/names.js';
 import { OpenWork } from '../src/session/open-work.js';
 import type { TtlOptions } from '../src/session/ttl.js';
+import { ignore } from '../src/time/abort.js';
 import { BidiPipe } from '../src/tunnel/bidi-pipe.js';
 import type { Channel } from '../src/tunnel/channel.js';
 import { ConnID } from '../src/tunnel/conn-id.js';
@@ -24,7 +25,7 @@ import { acceptStream, DEFAULT_HANDSHAKE_TIMEOUT_MS } from '../src/tunnel/open-s
 import type { CounterProbe } from '../src/tunnel/probe.js';
 import type { Stream } from '../src/tunnel/stream.js';
 import { serves } from './intercept-view.js';
-import type { LiveSession } from './live-session.js';
+import type { DialingSession, LiveSession } from './live-session.js';
 import type { AgentRecord, Registry } from './registry.js';
 import type { Sessions } from './sessions.js';
 import type { Traffic } from './traffic.js';
@@ -88,7 +89,24 @@ export class Router {
     }
   }
 
-  requireTunnelRoom({ streams, switchboard }: LiveSession): void {
+  /** Serves a tunnel that another replica has routed to one of this one's sessions. */
+  relay(stream: Stream): void {
+    const session = this.options.sessions.find(stream.sessionId);
+    if (!session) return rejectDial(stream, new TowlineError('unavailable', 'that session has ended'));
+    const { host, traceParent } = stream.extensions;
+    const probes = session.record.agent ? [] : [session.bytes.egress, session.bytes.ingress];
+    // The replica that routed it counts the dial.
+    const joined = this.#join(
+      stream,
+      session,
+      { ...infoOf(stream), extensions: { host, traceParent } },
+      probes,
+      ignore,
+    );
+    this.tunnels.track(joined.catch((error: unknown) => rejectDial(stream, toTowlineError(error))));
+  }
+
+  requireTunnelRoom({ streams, switchboard }: DialingSession): void {
     requireRoom(this.options, 'maxTunnels', streams.size + switchboard.pendingCount);
   }
 
@@ -125,14 +143,14 @@ export class Router {
   }
 
   /** The agent that is to dial, if any. Replicas take turns. */
-  #agentFor(client: LiveSession, { id, extensions: { via, host } }: Stream): LiveSession | undefined {
+  #agentFor(client: LiveSession, { id, extensions: { via, host } }: Stream): DialingSession | undefined {
     const { registry, sessions } = this.options;
     if (via) {
       const replicas = requireAgents(registry, client.identity, client.record.namespace, via);
-      return sessions.find(replicas[this.#turn++ % replicas.length]?.id ?? '');
+      return sessions.reach(replicas[this.#turn++ % replicas.length]?.id ?? '');
     }
     if (host || this.#agentsByPodIp.size === 0) return undefined;
-    const agent = sessions.find(this.#agentsByPodIp.get(ConnID.destination(id).host) ?? '');
+    const agent = sessions.reach(this.#agentsByPodIp.get(ConnID.destination(id).host) ?? '');
     return agent && inScope(client.identity, agent.record.namespace, agent.record.agent?.name) ? agent : undefined;
   }
 
@@ -149,7 +167,7 @@ export class Router {
         intercept.spec.targetPort === port &&
         protocolNamed(intercept.spec.protocol) === ConnID.protocol(stream.id),
     );
-    const client = sessions.find(clientId);
+    const client = sessions.reach(clientId);
     if (!client || !isOffered) throw new TowlineError('denied', 'that client has no such intercept');
     const { ingress, egress } = traffic.probesFor(session, client);
     const request = { ...infoOf(stream), extensions: { traceParent: stream.extensions.traceParent } };
@@ -173,11 +191,17 @@ export class Router {
   }
 
   /** Has `dialer` dial, and pipes the two streams together. The probes count from the asker, then to it. */
-  async #join(asker: Stream, dialer: LiveSession, request: StreamInfo, probes: CounterProbe[]): Promise<void> {
+  async #join(
+    asker: Stream,
+    dialer: DialingSession,
+    request: StreamInfo,
+    probes: CounterProbe[],
+    onDial = this.options.traffic.countDial,
+  ): Promise<void> {
     this.requireTunnelRoom(dialer);
     const answer = await dialer.switchboard.call(request);
     const [probeA, probeB] = probes;
-    const pipe = new BidiPipe(asker, answer, { probeA, probeB, onDial: this.options.traffic.countDial });
+    const pipe = new BidiPipe(asker, answer, { probeA, probeB, onDial });
     await dialer.streams.during(answer, () => {
       pipe.start();
       return pipe.done;
@@ -193,7 +217,7 @@ function infoOf({ id, sessionId, dialTimeoutMs, roundTripLatencyMs }: Stream): S
  * A Towline agent that the client asked for judges the dial by its own rules. The manager's apply to a pod IP, and
  * for Telepresence's agent, which has none and takes no names.
  */
-async function requestFor(agent: LiveSession, stream: Stream, rules: DialRules): Promise<StreamInfo> {
+async function requestFor(agent: DialingSession, stream: Stream, rules: DialRules): Promise<StreamInfo> {
   const { via, host, traceParent } = stream.extensions;
   if (via && agent.isTowline) return { ...infoOf(stream), extensions: { host, traceParent } };
   const protocol = protocolNamed(ConnID.protocol(stream.id));

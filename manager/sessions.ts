@@ -8,11 +8,14 @@ import type { Logger } from '../src/log/logger.js';
 import { canonicalIp } from '../src/net/address.js';
 import type { AgentInfo, ClientInfo } from '../src/rpc/messages.js';
 import type { Caller } from '../src/rpc/peer.js';
+import { ReplicaService } from '../src/rpc/services.js';
 import { checkName, DEFAULT_NAMESPACE, label } from '../src/session/names.js';
 import { formatDuration } from '../src/time/duration.js';
 import { provesPodIp, requireScope, type Access } from './access.js';
-import { LiveSession } from './live-session.js';
+import { LiveSession, type DialingSession } from './live-session.js';
 import type { Registry, SessionRecord } from './registry.js';
+import type { Peers } from './replicas/peers.js';
+import { remoteSession } from './replicas/remote-session.js';
 
 /** Three missed calls of Remain. */
 export const DEFAULT_SESSION_TTL_MS = 15_000;
@@ -30,6 +33,7 @@ export const newHandle = (): string => randomBytes(4).toString('hex');
 export interface SessionsOptions extends Limits {
   readonly access: Access;
   readonly registry: Registry;
+  readonly peers: Peers;
   readonly logger: Logger;
   readonly sessionTtlMs?: number;
   readonly onForgotten: (session: LiveSession) => void;
@@ -49,6 +53,13 @@ export class Sessions {
 
   find(id: string): LiveSession | undefined {
     return this.#live.get(id);
+  }
+
+  /** A session of this replica, or of another. */
+  reach(id: string): DialingSession | undefined {
+    const { registry, peers } = this.options;
+    const record = registry.session(id);
+    return this.find(id) ?? (record && !peers.isOwn(record) ? remoteSession(record, peers) : undefined);
   }
 
   /** Also those that have just ended: an agent's last report of a client's bytes comes after the client has gone. */
@@ -110,6 +121,28 @@ export class Sessions {
     await this.options.registry.removeSession(session.id);
   }
 
+  /** Ends a session for its owner who has come back, whichever replica holds it. False if it is left. */
+  async endForOwner(record: SessionRecord, onlyIfSilent: boolean): Promise<boolean> {
+    const { registry, peers } = this.options;
+    if (peers.isOwn(record)) return this.endOwn(record.id, onlyIfSilent);
+    const asked = peers.ask(record.replica, ReplicaService.EndSession, { sessionId: record.id, onlyIfSilent });
+    // A replica that does not answer has lost its sessions too.
+    const reply = asked.catch(() => ({ ended: true }));
+    if (onlyIfSilent && !(await reply).ended) return false;
+    await registry.removeSession(record.id);
+    return true;
+  }
+
+  async endOwn(id: string, onlyIfSilent: boolean): Promise<boolean> {
+    const session = this.find(id);
+    if (onlyIfSilent && session && (!session.attachment || (await session.attachment.answersProbe()))) return false;
+    const reason = onlyIfSilent ? 'it was silent, and its owner came back' : 'replaced by a new session';
+    await (session
+      ? this.end(session, new TowlineError('unavailable', reason))
+      : this.options.registry.removeSession(id));
+    return true;
+  }
+
   endThoseWithoutToken(): void {
     for (const session of this.all()) {
       const objection = this.options.access.objectionTo(session.identity);
@@ -148,6 +181,7 @@ export class Sessions {
       version: label(info.version),
       instance: info.instance && createHash('sha256').update(`${tokenId} ${info.instance}`).digest('hex'),
       remote: peer.remote,
+      replica: this.options.peers.ownUrl,
       sinceMs: Date.now(),
     };
   }
@@ -156,8 +190,8 @@ export class Sessions {
     const { registry, logger, sessionTtlMs = DEFAULT_SESSION_TTL_MS } = this.options;
     if (this.#draining) throw new TowlineError('unavailable', 'the manager is stopping');
     requireScope(identity, record.namespace, record.agent?.name);
-    const earlier = record.instance && [...this.all()].find((other) => other.record.instance === record.instance);
-    if (earlier) await this.end(earlier, new TowlineError('unavailable', 'replaced by a new session'));
+    const earlier = record.instance && [...registry.sessions()].find(({ instance }) => instance === record.instance);
+    if (earlier) await this.endForOwner(earlier, false);
     // The token may have gone during that wait, unseen by `endThoseWithoutToken`.
     const objection = this.options.access.objectionTo(identity);
     if (objection) throw objection;

@@ -8,9 +8,11 @@ import { clusterDescriber } from './cluster-info.js';
 import { DnsRelay } from './dns-relay.js';
 import { Exposures } from './exposures.js';
 import { Intercepts } from './intercepts.js';
+import { LogLevel } from './log-level.js';
 import { MemoryRegistry } from './memory-registry.js';
 import type { ManagerOptions } from './options.js';
 import type { Registry } from './registry.js';
+import { Peers } from './replicas/peers.js';
 import { Router } from './router.js';
 import { Sessions } from './sessions.js';
 import { Traffic } from './traffic.js';
@@ -23,6 +25,8 @@ export interface ManagerState {
   readonly registry: Registry;
   /** Notified when the registry changes. */
   readonly changes: Changes;
+  readonly peers: Peers;
+  readonly logLevel: LogLevel;
   readonly access: Access;
   readonly traffic: Traffic;
   readonly sessions: Sessions;
@@ -33,9 +37,17 @@ export interface ManagerState {
   readonly describeCluster: ReturnType<typeof clusterDescriber>;
 }
 
-export function createState(options: ManagerOptions, logger: Logger, authenticator?: Authenticator): ManagerState {
+export function createState(
+  options: ManagerOptions,
+  logger: Logger,
+  authenticator?: Authenticator,
+  registry: Registry = new MemoryRegistry(),
+): ManagerState {
   adoptLimits(options);
-  const registry = new MemoryRegistry();
+  const peers = new Peers(
+    registry,
+    options.clientCa === undefined ? undefined : { cert: options.tlsCert, key: options.tlsKey },
+  );
   const resolver = new Resolver(options);
   const describeCluster = clusterDescriber(options, resolver.settings, registry);
   const changes = new Changes();
@@ -46,19 +58,22 @@ export function createState(options: ManagerOptions, logger: Logger, authenticat
     ...options,
     access,
     registry,
+    peers,
     logger,
     onForgotten: (session) => traffic.retire(session),
   });
   authenticator?.watch(() => sessions.endThoseWithoutToken());
-  const intercepts = new Intercepts(registry, sessions, options, logger);
+  const intercepts = new Intercepts(registry, sessions, peers, options, logger);
   const router = new Router({ ...options, registry, sessions, traffic, logger, resolver });
-  const dns = new DnsRelay(registry, resolver);
+  const dns = new DnsRelay(registry, resolver, peers);
   return {
     options,
     logger,
     sinceMs: Date.now(),
     registry,
     changes,
+    peers,
+    logLevel: new LogLevel(logger),
     access,
     traffic,
     sessions,

@@ -1,5 +1,6 @@
 import { inScope, type Identity } from '../src/auth/identity.js';
 import type { StatusReply } from '../src/rpc/messages.js';
+import { ReplicaService } from '../src/rpc/services.js';
 import { VERSION } from '../src/version.js';
 import { isDoubted } from './exposures.js';
 import { filterInWords } from './intercept-spec.js';
@@ -55,8 +56,8 @@ function backendStatus(backend: BackendRecord, { registry, sessions }: ManagerSt
   return { handle, sessionHandle, hostname, holder, user, namespace, localPort, tlsPort, doubted, sinceMs };
 }
 
-/** What lies within the viewer's scopes. */
-export function statusOf(state: ManagerState, viewer: Identity): StatusReply {
+/** What lies within the viewer's scopes, with the live figures of this replica's sessions only. */
+function knownStatus(state: ManagerState, viewer: Identity): StatusReply {
   const { registry, sessions, sinceMs } = state;
   return {
     version: VERSION,
@@ -70,5 +71,34 @@ export function statusOf(state: ManagerState, viewer: Identity): StatusReply {
     backends: [...registry.backends()]
       .map((backend) => backendStatus(backend, state))
       .filter(({ namespace }) => inScope(viewer, namespace)),
+  };
+}
+
+/** The same, cut down to what this replica holds. */
+export function ownStatus(state: ManagerState, viewer: Identity): StatusReply {
+  const known = knownStatus(state, viewer);
+  const own = new Set([...state.sessions.all()].map(({ record }) => record.handle));
+  return {
+    ...known,
+    sessions: known.sessions.filter(({ handle }) => own.has(handle)),
+    intercepts: known.intercepts.filter(({ sessionHandle }) => own.has(sessionHandle)),
+    backends: known.backends.filter(({ sessionHandle }) => own.has(sessionHandle)),
+  };
+}
+
+/** Each other replica that answers fills in the live figures of its own sessions. */
+export async function statusOf(state: ManagerState, viewer: Identity): Promise<StatusReply> {
+  const asked = state.peers.others().map((url) => state.peers.ask(url, ReplicaService.Describe, {}).catch(() => []));
+  const replies = (await Promise.all(asked)).flat();
+  const known = knownStatus(state, viewer);
+  function completed<T extends { handle: string }>(rowsOf: (reply: StatusReply) => T[]): T[] {
+    const told = new Map(replies.flatMap(rowsOf).map((row) => [row.handle, row]));
+    return rowsOf(known).map((row) => told.get(row.handle) ?? row);
+  }
+  return {
+    ...known,
+    sessions: completed(({ sessions }) => sessions),
+    intercepts: completed(({ intercepts }) => intercepts),
+    backends: completed(({ backends }) => backends),
   };
 }

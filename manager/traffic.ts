@@ -1,6 +1,6 @@
 import type { TowlineError } from '../src/errors/towline-error.js';
 import { CounterProbe, type StreamMetrics } from '../src/tunnel/probe.js';
-import type { LiveSession } from './live-session.js';
+import type { DialingSession, LiveSession } from './live-session.js';
 
 /** Clients choose their own names, so without a bound they could grow the metrics without end. */
 const MAX_CLIENT_LABELS = 1000;
@@ -35,7 +35,7 @@ export class Traffic {
   readonly dials = new Map<string, number>([['ok', 0]]);
   readonly #ofEndedSessions = new Map<string, ByteTotals>();
   readonly #labels = new Set<string>();
-  readonly #seen = new WeakMap<LiveSession, Record<keyof StreamMetrics, SeenProbe>>();
+  readonly #seen = new WeakMap<DialingSession, Record<keyof StreamMetrics, SeenProbe>>();
 
   readonly countDial = (error?: TowlineError): void => {
     const result = error?.code ?? 'ok';
@@ -43,7 +43,7 @@ export class Traffic {
   };
 
   /** The probes for a tunnel that an agent opened. Telepresence's agent reports those bytes too, and they count once. */
-  probesFor(agent: LiveSession, client: LiveSession): StreamMetrics {
+  probesFor(agent: LiveSession, client: DialingSession): StreamMetrics {
     return agent.isTowline ? client.bytes : this.#seenOf(client);
   }
 
@@ -71,7 +71,7 @@ export class Traffic {
     totals.set(name, { ingress: ingress + bytes.ingress.value, egress: egress + bytes.egress.value });
   }
 
-  #seenOf(client: LiveSession): Record<keyof StreamMetrics, SeenProbe> {
+  #seenOf(client: DialingSession): Record<keyof StreamMetrics, SeenProbe> {
     const { ingress, egress } = client.bytes;
     const probes = this.#seen.get(client) ?? { ingress: new SeenProbe(ingress), egress: new SeenProbe(egress) };
     this.#seen.set(client, probes);

@@ -12,14 +12,25 @@ import {
 } from '../options/dns.js';
 import { DEFAULT_MANAGER, serviceOptions, serviceSettings, type ServiceFlags } from '../options/groups.js';
 import { managerLimitOptions, managerLimitSettings, type ManagerLimitFlags } from '../options/limits.js';
+import { redisOptions, redisSettings, type RedisFlags } from '../options/redis.js';
 import { listenerOptions, listenerSettings, type ListenerFlags } from '../options/tls.js';
+import { tokenReviewOptions, tokenReviewSettings, type TokenReviewFlags } from '../options/token-review.js';
 import { tokenFileOptions, tokenFileSettings, type TokenFileFlags } from '../options/tokens.js';
 import { duration, listOption, nonEmpty, valueOption } from '../options/values.js';
 import { bold, Output, tryLine } from '../output/output.js';
 import { localAddress, shellWord } from '../output/text.js';
 import { serve } from '../serve.js';
 
-interface Flags extends ServiceFlags, ListenerFlags, TokenFileFlags, ManagerLimitFlags, ResolverFlags, AnnounceFlags {
+interface Flags
+  extends
+    RedisFlags,
+    TokenReviewFlags,
+    ServiceFlags,
+    ListenerFlags,
+    TokenFileFlags,
+    ManagerLimitFlags,
+    ResolverFlags,
+    AnnounceFlags {
   readonly listen?: string[];
   readonly admin?: Address;
   readonly gateway?: Address;
@@ -49,6 +60,8 @@ export function managerCommand(): Command {
       ...announceOptions(),
       ...listenerOptions(),
       ...tokenFileOptions(),
+      ...tokenReviewOptions(),
+      ...redisOptions(),
       ...managerLimitOptions(),
       ...serviceOptions('info'),
     ],
@@ -72,6 +85,8 @@ async function start(flags: Flags): Promise<Manager> {
     ...announceSettings(flags),
     ...listenerSettings(flags),
     ...tokenFileSettings(flags),
+    ...tokenReviewSettings(flags),
+    ...redisSettings(flags),
     ...managerLimitSettings(flags),
     listen: flags.listen,
     admin: flags.admin,

@@ -21,7 +21,7 @@ export async function dialBackend(
   from: Address,
 ): Promise<Wire> {
   try {
-    const client = sessions.find(backend.sessionId);
+    const client = sessions.reach(backend.sessionId);
     if (!client) throw new TowlineError('unavailable', 'the client has gone');
     router.requireTunnelRoom(client);
     const stream = await client.switchboard.call({

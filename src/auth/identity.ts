@@ -18,6 +18,8 @@ export interface Identity {
 }
 
 export interface Authenticator {
+  /** Awaited before each control call, for one that must ask elsewhere before `identify` can tell. It never rejects. */
+  prepare?(token: string | undefined): Promise<void>;
   /** Throws `unauthenticated`, or `unavailable` if it cannot tell. It is called for each tunnel, so it must be quick. */
   identify(token: string | undefined): Identity;
   /** Why an identity that was let in no longer holds, as when its token has been revoked or has expired. */

@@ -27,6 +27,8 @@ const REFUSALS: readonly ErrorCode[] = ['unauthenticated', 'denied', 'conflict',
 const SESSION_CALL = /\/(ArriveAsClient|ArriveAsAgent|Attach|Remain|WatchDial)$/;
 
 export interface RpcServerOptions extends LimitOptions {
+  /** Awaited before each control call is handled. */
+  readonly beforeCall?: (caller: Caller) => Promise<void>;
   /** Hears of each control call that is turned down for who asks, or for want of room. */
   readonly onRefusal?: (error: TowlineError, path: string, caller: Caller) => void;
 }
@@ -171,6 +173,7 @@ export class RpcServer {
     if (!peer) throw new TowlineError('unavailable', 'the connection was closed');
     const call = { peer, token: bearerToken(grpcCall.metadata.get('authorization')[0]), signal };
     try {
+      if (this.options.beforeCall) await this.options.beforeCall(call);
       const result = await handler(call);
       if (SESSION_CALL.test(grpcCall.getPath())) this.#admit(peer);
       return result;

@@ -1,0 +1,78 @@
+import { toTowlineError } from '../../src/errors/towline-error.js';
+import type { TlsTrust } from '../../src/link/tls-options.js';
+import { Connection } from '../../src/rpc/connection.js';
+import { parseManagerUrl } from '../../src/rpc/manager-url.js';
+import { ManagerService, type Method } from '../../src/rpc/services.js';
+import { keepAlive } from '../../src/session/keep-alive.js';
+import { ignore, onAbort } from '../../src/time/abort.js';
+import { withDeadline } from '../../src/time/scope.js';
+import type { Registry, SessionRecord } from '../registry.js';
+
+/** A replica that is slower than this must not hold up a call to this one. */
+const ASK_TIMEOUT_MS = 4000;
+
+/** This manager's connections to the other replicas. A single manager has none. */
+export class Peers {
+  /** How the others reach this one. It is set before the first session begins. */
+  ownUrl = '';
+  readonly #connections = new Map<string, { readonly secret: string; readonly opened: Promise<Connection> }>();
+  readonly #closed = new AbortController();
+
+  constructor(
+    private readonly registry: Registry,
+    private readonly tls?: TlsTrust,
+  ) {}
+
+  isOwn({ replica }: SessionRecord): boolean {
+    return replica === this.ownUrl;
+  }
+
+  /** Those that hold a session. */
+  others(): string[] {
+    const urls = new Set([...this.registry.sessions()].map(({ replica }) => replica));
+    return [...urls].filter((url) => url !== this.ownUrl);
+  }
+
+  connect(url: string): Promise<Connection> {
+    const { secret } = this.registry;
+    const known = this.#connections.get(url);
+    if (known?.secret === secret) return known.opened;
+    const line = { secret, opened: this.#open(url, secret) };
+    const forget = (): void => void (this.#connections.get(url) === line && this.#connections.delete(url));
+    line.opened.then((connection) => onAbort(connection.signal, forget), forget);
+    this.#connections.set(url, line);
+    return line.opened;
+  }
+
+  ask<Request, Response>(
+    url: string,
+    method: Method<Request, never, unknown, Response>,
+    request: NoInfer<Request>,
+  ): Promise<Response> {
+    return withDeadline(ASK_TIMEOUT_MS, undefined, async (signal) =>
+      (await this.connect(url)).unary(method, request, signal),
+    );
+  }
+
+  /** For what nobody waits on. */
+  tell<Request>(url: string, method: Method<Request, never>, request: NoInfer<Request>): void {
+    this.ask(url, method, request).catch(ignore);
+  }
+
+  close(): void {
+    this.#closed.abort();
+  }
+
+  async #open(url: string, token: string): Promise<Connection> {
+    const { signal } = this.#closed;
+    const connection = await Connection.open(parseManagerUrl(url), { token, tls: this.tls, signal }).catch(
+      (cause: unknown) => {
+        // The asker must not take it for a closed port on the laptop.
+        const { message } = toTowlineError(cause);
+        throw toTowlineError(new Error(message), 'another replica of the manager', 'unavailable');
+      },
+    );
+    keepAlive(connection.tieTo(signal), () => connection.unary(ManagerService.Version, {}));
+    return connection;
+  }
+}
