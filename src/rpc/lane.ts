@@ -22,6 +22,9 @@ const MUX_BY_FIRST_BYTE = new Map<number | undefined, MuxKind>([
 /** Until the peer may open tunnels, it needs only the control stream. */
 const STREAMS_OF_A_STRANGER = 16;
 
+/** The first ping meets a peer that is still starting. Windows sized by that round trip would build a long queue. */
+const EARLY_PINGS_AFTER_MS = [100, 300, 700, 1500, 3000];
+
 const LANE_OPTIONS = {
   extensions: true,
   // Streams are taken at once, so none ever waits in a backlog.
@@ -38,7 +41,10 @@ export class Lane {
     /** Carries HTTP/2. */
     readonly control: Wire,
     readonly mux?: MuxSession,
-  ) {}
+  ) {
+    if (mux)
+      for (const afterMs of EARLY_PINGS_AFTER_MS) setTimeout(() => mux.failure ?? mux.sendKeepAlive(), afterMs).unref();
+  }
 
   static dial(link: Wire, kind: MuxKind | 'grpc'): Lane {
     if (kind === 'grpc') return new Lane(link);
