@@ -10,6 +10,7 @@ import type { SessionEvent } from '../src/session/session-keeper.js';
 import type { TtlOptions } from '../src/session/ttl.js';
 import type { ApiOptions } from './api.js';
 import type { EnvironmentOptions } from './environment.js';
+import type { ShareOptions } from './shares.js';
 
 export interface AgentPort {
   readonly protocol: Protocol;
@@ -32,7 +33,15 @@ export type AgentEvent =
     };
 
 export interface AgentOptions
-  extends ManagerAccess, ApiOptions, EnvironmentOptions, TtlOptions, LimitOptions, DialRuleOptions, ResolverOptions {
+  extends
+    ManagerAccess,
+    ApiOptions,
+    EnvironmentOptions,
+    ShareOptions,
+    TtlOptions,
+    LimitOptions,
+    DialRuleOptions,
+    ResolverOptions {
   /** The workload. All its replicas give the same name. */
   readonly name: string;
   readonly namespace?: string;

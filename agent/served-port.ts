@@ -63,6 +63,10 @@ export class ServedPort {
     return served;
   }
 
+  get routes(): readonly Route[] {
+    return this.#routes.all;
+  }
+
   /** The HTTP router is loaded with the first filter. */
   async prepareFor(routes: readonly Route[]): Promise<void> {
     if (this.#http || !routes.some(({ filter }) => filter)) return;
