@@ -22,6 +22,7 @@ import { Guests } from './guests.js';
 import { agentInfo, answerDnsRequests, followLogLevel } from './manager-duties.js';
 import { checkPorts, type AgentOptions } from './options.js';
 import { ServedPort } from './served-port.js';
+import { Shares } from './shares.js';
 
 export type { AgentEvent, AgentOptions, AgentPort } from './options.js';
 
@@ -59,7 +60,10 @@ export async function startAgent(options: AgentOptions): Promise<Agent> {
   };
   const dials = new BoundedDials(options);
   const guests = new Guests(options);
+  const shares = new Shares(options, logger, () => ports);
   const createDialer: CreateDialer = (stream, probes) => {
+    const files = shares.endpointFor(stream);
+    if (files) return files;
     const dialer = dials.dialer(stream, { ...probes, resolve, onDial: (error) => auditDial(logger, stream, error) });
     connections.track(dialer.done);
     return dialer;
