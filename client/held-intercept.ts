@@ -1,4 +1,5 @@
 import { TowlineError } from '../src/errors/towline-error.js';
+import { LocalCopy } from '../src/files/local-copy.js';
 import { canonicalFilter, type Filter } from '../src/filter/filter.js';
 import { parsePort, type Protocol } from '../src/net/address.js';
 import type { InterceptInfo } from '../src/rpc/messages.js';
@@ -10,6 +11,7 @@ import { formatDuration } from '../src/time/duration.js';
 import { toNanoseconds } from '../src/tunnel/handshake.js';
 import { DEFAULT_DIAL_TIMEOUT_MS, DEFAULT_ROUND_TRIP_LATENCY_MS } from '../src/tunnel/open-stream.js';
 import type { ClientContext } from './context.js';
+import { followFiles } from './follow-files.js';
 import { Held, newClaimName, type Claim } from './held.js';
 import { LOCAL_HOST } from './local-ports.js';
 import type { Replica } from './options.js';
@@ -28,6 +30,8 @@ export interface InterceptOptions {
   readonly filter?: Filter;
   /** Take a copy, while the app answers. */
   readonly mirror?: boolean;
+  /** A new or empty folder. It holds a current copy of what the agent shares, for as long as the intercept lasts. */
+  readonly files?: string;
 }
 
 export interface InterceptedPort {
@@ -43,6 +47,8 @@ export interface Intercept {
   readonly replicas: readonly Replica[];
   /** The variables that the agent shares, unfiltered: some, such as PATH, must not be applied here. */
   readonly environment: Readonly<Record<string, string>>;
+  /** The absolute path of the copy, if `files` asked for one. */
+  readonly files?: string;
   /** Resolves when it has ended: with the reason, if someone else ended it. */
   readonly closed: Promise<TowlineError | undefined>;
   /** Gives the ports back to the app. Open connections go on until they are quiet. */
@@ -58,6 +64,8 @@ export class HeldIntercept extends Held<PortClaim> implements Intercept {
   readonly workload: string;
   replicas: readonly Replica[] = [];
   environment: Readonly<Record<string, string>> = {};
+  files: string | undefined;
+  #id: string | undefined;
   readonly #active = deferred();
 
   constructor(
@@ -79,8 +87,22 @@ export class HeldIntercept extends Held<PortClaim> implements Intercept {
     return this.claims.map(({ port }) => port);
   }
 
-  /** Resolves once every replica has every port. */
+  /** Resolves once every replica has every port, and the files are here. */
   async start(): Promise<void> {
+    if (this.options.files === undefined) return this.#activate();
+    // The folder comes first, so that one that is refused disturbs no caller.
+    const copy = new LocalCopy(this.options.files);
+    onAbort(this.signal, () => copy.remove());
+    this.files = copy.path;
+    await this.#activate();
+    await followFiles(
+      this.context,
+      { workload: this.workload, signal: this.signal, interceptId: () => this.#id },
+      copy,
+    );
+  }
+
+  async #activate(): Promise<void> {
     await waitForWorkload(this.context, this.workload);
     await this.context.direct?.use(this.workload);
     for (const { protocol, localPort: port } of this.ports) {
@@ -108,6 +130,7 @@ export class HeldIntercept extends Held<PortClaim> implements Intercept {
     if (refused)
       this.#active.reject(new TowlineError('invalid', `the agent refused: ${refused.message || refused.disposition}`));
     own.forEach((info, index) => this.#learnPort(this.claims[index], info));
+    this.#id = own[0]?.id;
     const replicas = replicasOf(own);
     const changed = JSON.stringify(replicas) !== JSON.stringify(this.replicas);
     this.replicas = replicas;

@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import { toTowlineError, TowlineError } from '../src/errors/towline-error.js';
 import type { ManagerSession } from '../src/session/session-keeper.js';
 import { abortReason, pause, settlesWithin, whenAborted } from '../src/time/abort.js';
@@ -15,9 +16,8 @@ export interface Claim {
   heldIn?: ManagerSession;
 }
 
-let claimCount = 0;
-
-export const newClaimName = (kind: string): string => `${kind}-${++claimCount}`;
+/** An intercept's id ends in its name, and opens the workload's files. Who learns one id must not guess the next. */
+export const newClaimName = (kind: string): string => `${kind}-${randomUUID()}`;
 
 /** Claims on the manager that are made again in each new session, until they are closed. */
 export abstract class Held<C extends Claim = Claim> {

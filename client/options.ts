@@ -41,6 +41,14 @@ export type ClientEvent =
     }
   | { readonly event: 'copies-dropped'; readonly workload: string; readonly count: number }
   | { readonly event: 'expose-waiting'; readonly hostname: string; readonly reason: string }
+  | {
+      readonly event: 'files';
+      readonly workload: string;
+      readonly path: string;
+      readonly count: number;
+      readonly skipped: number;
+    }
+  | { readonly event: 'files-stale'; readonly workload: string; readonly reason: string }
   | { readonly event: 'flow-expired'; readonly flow: string }
   | { readonly event: 'replicas'; readonly workload: string; readonly replicas: readonly Replica[] }
   | { readonly event: 'intercept-waiting'; readonly workload: string; readonly reason: string };

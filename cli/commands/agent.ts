@@ -15,6 +15,7 @@ import {
   sharedEnvironmentSettings,
   type SharedEnvironmentFlags,
 } from '../options/environment.js';
+import { shareOption } from '../options/files.js';
 import {
   managerOptions,
   managerSettings,
@@ -48,6 +49,7 @@ interface Flags
   readonly apiPort?: Address;
   readonly podName?: string;
   readonly podIp?: string;
+  readonly share?: string[];
 }
 
 export function agentCommand(): Command {
@@ -65,6 +67,7 @@ export function agentCommand(): Command {
       valueOption('--pod-name <name>', "this replica's name (default: the host name)", nonEmpty),
       valueOption('--pod-ip <ip>', "this replica's address (default: the one that reaches the manager)", ipAddress),
       ...sharedEnvironmentOptions(),
+      shareOption(),
       ...resolverOptions(),
       ...apiListenerOptions(),
       ...agentLimitOptions(),
@@ -102,6 +105,7 @@ async function start(flags: Flags, output: Output): Promise<Agent> {
     api: flags.apiPort,
     podName: flags.podName,
     podIp: flags.podIp,
+    share: flags.share,
     onEvent: eventReporter(output),
   });
 }

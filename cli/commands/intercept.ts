@@ -7,6 +7,7 @@ import { INTERCEPT_PORT_FORM, parseInterceptPortSpec, type InterceptPortSpec } f
 import { defineCommand } from '../define-command.js';
 import { clientOptions, connectClient, type ClientFlags } from '../options/client.js';
 import { envFileOptions, takeEnvironment, type EnvFileFlags } from '../options/environment.js';
+import { filesOption, filesVariable, type FilesFlags } from '../options/files.js';
 import { filterOptions, filterSettings, type FilterFlags } from '../options/filter.js';
 import { routeOptions, type RouteFlags } from '../options/routes.js';
 import { listOption } from '../options/values.js';
@@ -23,7 +24,7 @@ import {
 } from '../run-command.js';
 import { serve } from '../serve.js';
 
-interface Flags extends ClientFlags, FilterFlags, EnvFileFlags, RouteFlags, CaptureFlags {
+interface Flags extends ClientFlags, FilterFlags, EnvFileFlags, FilesFlags, RouteFlags, CaptureFlags {
   readonly port: InterceptPortSpec[];
   readonly fallback?: boolean;
 }
@@ -44,6 +45,7 @@ export function interceptCommand(): Command {
       new Option('--fallback', 'let the app answer while nothing listens on the local port'),
       ...filterOptions(),
       ...envFileOptions(),
+      filesOption(),
       captureOption(),
       ...routeOptions(),
       ...clientOptions(),
@@ -53,6 +55,7 @@ export function interceptCommand(): Command {
       ['towline intercept orders --port 3000 -- npm run dev', 'and run the server, as if inside the cluster'],
       ['towline intercept orders --port 3000 --header x-dev=red', 'take only the requests with that header'],
       ['towline intercept orders --port 3000 --mirror', 'take a copy, while the app answers'],
+      ['towline intercept orders --port 3000 --files .pod', 'and keep a copy of its shared volumes'],
       ['towline intercept dns --port 5353:53 --port 5353:53/udp', 'choose the ports, one of them UDP'],
     ],
   }).action(run);
@@ -77,8 +80,9 @@ function run(workload: string, command: string[], flags: Flags): Promise<void> {
         fallback: flags.fallback,
         filter,
         mirror,
+        files: flags.files,
       });
-      const environment = await takeEnvironment(intercept, flags, output);
+      const environment = { ...(await takeEnvironment(intercept, flags, output)), ...filesVariable(intercept) };
       announce(
         intercept,
         { filter: filter && describeFilter(filter), mirror },

@@ -8,6 +8,7 @@ import { defineCommand } from '../define-command.js';
 import { clientOptions, connectClient } from '../options/client.js';
 import { commandOf, findConfigFile, flagsOver, readConfig, type SessionFlags } from '../options/config-file.js';
 import { envFileOptions, takeEnvironment } from '../options/environment.js';
+import { filesVariable } from '../options/files.js';
 import { routeOptions } from '../options/routes.js';
 import { nonEmpty, valueOption } from '../options/values.js';
 import { bold, dim, Output } from '../output/output.js';
@@ -78,8 +79,8 @@ async function run(words: string[], given: Flags, cli: Command): Promise<void> {
   const output = command ? outputBesideCommand(flags) : report;
   const ready = async (client: Client): Promise<void> => {
     const opened = await open(client, config, flags);
-    const source = opened.intercepts.find(({ workload }) => workload === config['env-from']) ?? opened.intercepts[0];
-    const environment = source && (await takeEnvironment(source, flags, output));
+    const source = opened.intercepts[sourceIndexOf(config)];
+    const environment = source && { ...(await takeEnvironment(source, flags, output)), ...filesVariable(source) };
     announce(file, config, opened, output);
     const settings = { environment, also: flags.also, never: flags.never, capture: given.capture };
     await Promise.all([
@@ -90,6 +91,11 @@ async function run(words: string[], given: Flags, cli: Command): Promise<void> {
   return serve({ output, graceMs: flags.grace, start: (signal) => connectClient(flags, output, signal), ready });
 }
 
+/** Which intercept gives the variables and the files. */
+function sourceIndexOf({ intercepts = [], 'env-from': from }: Config): number {
+  return from === undefined ? 0 : intercepts.findIndex(({ workload }) => workload === from);
+}
+
 /** Intercepts come last, so that a local port that is taken disturbs none of the cluster's callers. */
 async function open(client: Client, config: Config, flags: SessionFlags): Promise<Opened> {
   const { also, never } = flags;
@@ -97,7 +103,11 @@ async function open(client: Client, config: Config, flags: SessionFlags): Promis
   const proxy = config.proxy && (await client.proxy({ listen: config.proxy, also, never }));
   const dns = await serveNames(client, flags);
   const exposures = await Promise.all((config.expose ?? []).map((options) => client.expose(options)));
-  const intercepts = await Promise.all((config.intercepts ?? []).map((options) => client.intercept(options)));
+  const intercepts = await Promise.all(
+    (config.intercepts ?? []).map((options, index) =>
+      client.intercept({ ...options, files: index === sourceIndexOf(config) ? config.files : undefined }),
+    ),
+  );
   return { forwards, proxy, dns, exposures, intercepts };
 }
 

@@ -38,6 +38,10 @@ function describe(event: RoleEvent, wasAway: boolean): string | undefined {
       return `${event.workload}: the mirror missed ${event.count} ${event.count === 1 ? 'copy' : 'copies'}.`;
     case 'dial-failed':
       return `${withProtocol(event.target, event.protocol)}: ${event.reason}`;
+    case 'files':
+      return `${event.workload}: ${count(event.count, 'file')} in ${event.path}${event.skipped ? ` (${event.skipped} skipped)` : ''}.`;
+    case 'files-stale':
+      return `${event.workload}: the files may be out of date (${event.reason}). Trying again.`;
     case 'replicas':
       if (event.replicas.length === 0) return `${event.workload}: no replica has the intercept now. Waiting for one.`;
       return `${event.workload}: intercepting on ${describeReplicas(event.replicas)}.`;

@@ -7,7 +7,7 @@ import { CONFIG_VERSION, configSchema, type Config } from './schema.js';
 import { YamlSource, type Problem } from './yaml-source.js';
 
 const MAX_CONFIG_BYTES = 64 * KiB;
-const PATH_KEYS = ['token-file', 'ca', 'cert', 'key', 'known-hosts', 'env-file'] as const;
+const PATH_KEYS = ['token-file', 'ca', 'cert', 'key', 'known-hosts', 'env-file', 'files'] as const;
 
 /** A configuration, or all that is wrong with the file, in the order of its lines. */
 export type Loaded = { readonly config: Config } | { readonly problems: readonly Problem[] };

@@ -53,12 +53,13 @@ export const configSchema = mapping({
   dns: listenAddress.optional().describe("[BIND:]PORT of a server for the cluster's names."),
   also: routes.describe('Name suffixes and CIDR ranges to send through the tunnel too.'),
   never: routes.describe('Name suffixes and CIDR ranges to keep out of the tunnel.'),
-  'env-from': workload.optional().describe('The intercept whose variables are taken. By default, the first.'),
+  'env-from': workload.optional().describe('The intercept whose variables and files are taken. By default, the first.'),
   'env-file': text.optional().describe("Write the workload's variables to this file."),
   'env-format': z
     .enum(ENV_FORMATS, `use one of ${ENV_FORMATS.join(', ')}`)
     .optional()
     .describe('By default, by the extension of env-file.'),
+  files: text.optional().describe("Keep a copy of the workload's shared folders here, until exit."),
   command: z
     .union([text, z.array(word).min(1, 'the list is empty; give a program')])
     .optional()
@@ -68,6 +69,7 @@ export const configSchema = mapping({
   const { intercepts = [], 'env-from': from, 'env-file': file, 'env-format': format } = config;
   if (from && !intercepts.some((it) => it.workload === from)) complain('env-from', 'name one of the intercepts');
   if (file && intercepts.length === 0) complain('env-file', 'the variables come with an intercept; add one');
+  if (config.files && intercepts.length === 0) complain('files', 'they come with an intercept; add one');
   if (format && !file) complain('env-format', 'it needs env-file; add that');
 });
 
