@@ -21,6 +21,8 @@ export interface ManagerOptions
   readonly tokenFile?: string;
   /** A `redis://` or `rediss://` URL. The managers that share it are replicas, and any of them serves any peer. */
   readonly redis?: string;
+  /** Reads the tokens from that Redis, where `towline token --redis` keeps them, in place of `tokenFile`. */
+  readonly redisTokens?: boolean;
   /** The URL at which the other replicas reach this one. By default, the first of its own. */
   readonly advertise?: string;
   /** Where to serve /healthz, /readyz and /metrics. By default, nowhere. */

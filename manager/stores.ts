@@ -1,4 +1,5 @@
 import type { Authenticator } from '../src/auth/identity.js';
+import { TowlineError } from '../src/errors/towline-error.js';
 import type { Logger } from '../src/log/logger.js';
 import type { ManagerOptions } from './options.js';
 import type { Registry } from './registry.js';
@@ -12,6 +13,12 @@ export interface Stores {
 
 export async function openStores(options: ManagerOptions, logger: Logger): Promise<Stores> {
   const { redis, tokenFile, tokenReview } = options;
+  if (options.redisTokens && redis === undefined) {
+    throw new TowlineError('invalid', '--redis-tokens needs a Redis; give its URL with --redis or TOWLINE_REDIS');
+  }
+  if (options.redisTokens && tokenFile !== undefined) {
+    throw new TowlineError('invalid', 'tokens come from Redis or from a file, not both; leave one out');
+  }
   const shared =
     redis === undefined ? undefined : await (await import('./redis/index.js')).openRedis(redis, options, logger);
   let authenticator = shared?.authenticator;

@@ -1,9 +1,11 @@
 import { Argument, type Command, type Option } from 'commander';
 import { mayExpose, TOKEN_ROLES, type TokenRole } from '../../src/auth/identity.js';
+import type { TokenPlace } from '../../src/auth/token-store.js';
 import { TowlineError } from '../../src/errors/towline-error.js';
 import { parseDuration } from '../../src/time/duration.js';
 import { defineCommand } from '../define-command.js';
 import { outputOptions, type OutputFlags } from '../options/groups.js';
+import { redisOption, redisUrlOf } from '../options/redis.js';
 import { defaultTokenFile, tokensOption } from '../options/tokens.js';
 import { listOption, nonEmpty, oneOf, valueOption } from '../options/values.js';
 import { Output } from '../output/output.js';
@@ -14,6 +16,7 @@ const MAX_LIFETIME = '36500d';
 
 interface Flags extends OutputFlags {
   readonly tokens?: string;
+  readonly redis?: string;
 }
 
 interface CreateFlags extends Flags {
@@ -27,13 +30,14 @@ interface CreateFlags extends Flags {
 
 const commonOptions = (): Option[] => [
   tokensOption('the token file (default: ~/.towline/tokens.json)'),
+  redisOption('keep the tokens in this Redis, for managers with --redis-tokens').conflicts('tokens'),
   ...outputOptions(),
 ];
 
 export function tokenCommand(): Command {
   return defineCommand({
     name: 'token',
-    description: "Keep the manager's token file. A running manager follows each change.",
+    description: "Keep the manager's tokens, in a file or in Redis. A running manager follows each change.",
     options: [],
     examples: [
       ['export TOWLINE_TOKEN=$(towline token create --user dev --expires 30d)', 'a token for a developer'],
@@ -80,7 +84,7 @@ function revokeCommand(): Command {
   return defineCommand({
     name: 'revoke',
     summary: 'remove a token, and end its sessions',
-    description: 'Remove a token. A manager that reads the file ends its sessions within a second.',
+    description: 'Remove a token. A manager that reads these tokens ends its sessions within a second.',
     arguments: [new Argument('<id>', "an id from 'towline token list', or the token itself")],
     options: commonOptions(),
     examples: [['towline token revoke 3cf67380', 'remove one token']],
@@ -94,10 +98,19 @@ function lifetime(text: string): number {
   throw new TowlineError('invalid', `"${text}" is out of range; use 1s to ${MAX_LIFETIME}, or leave the flag out`);
 }
 
+async function placeOf(flags: Flags): Promise<TokenPlace> {
+  const url = flags.tokens === undefined ? redisUrlOf(flags) : undefined;
+  if (url === undefined) return flags.tokens ?? defaultTokenFile();
+  return (await import('../../manager/redis/token-keys.js')).redisShelf(url);
+}
+
+const nameOf = (place: TokenPlace): string => (typeof place === 'string' ? place : place.name);
+
 async function create(flags: CreateFlags): Promise<void> {
   const { createToken } = await import('../../src/auth/token-store.js');
-  const { tokens: file = defaultTokenFile(), user, role, namespace, workload, expires } = flags;
-  const made = await createToken(file, {
+  const { user, role, namespace, workload, expires } = flags;
+  const place = await placeOf(flags);
+  const made = await createToken(place, {
     user,
     role,
     namespaces: namespace,
@@ -105,15 +118,16 @@ async function create(flags: CreateFlags): Promise<void> {
     hostnames: flags.hostname,
     lifetimeMs: expires,
   });
-  new Output(flags).result({ event: 'token-created', ...made, file }, [made.token]);
+  const where = typeof place === 'string' ? { file: place } : { redis: place.name };
+  new Output(flags).result({ event: 'token-created', ...made, ...where }, [made.token]);
   if (flags.json || !process.stderr.isTTY) return;
-  process.stderr.write(`${printable(`Token ${made.id} is in ${file}. Its secret is not shown again.`)}\n`);
+  process.stderr.write(`${printable(`Token ${made.id} is in ${nameOf(place)}. Its secret is not shown again.`)}\n`);
 }
 
 async function list(flags: Flags): Promise<void> {
   const { listTokens } = await import('../../src/auth/token-store.js');
-  const { tokens: file = defaultTokenFile() } = flags;
-  const tokens = await listTokens(file);
+  const place = await placeOf(flags);
+  const tokens = await listTokens(place);
   const rows = table(tokens, {
     ID: ({ id }) => id,
     USER: ({ user }) => user,
@@ -125,12 +139,12 @@ async function list(flags: Flags): Promise<void> {
   });
   new Output(flags).results(
     tokens.map((token) => ({ event: 'token', ...token })),
-    tokens.length > 0 ? rows : [`No tokens in ${file}. Make one with \`towline token create --user NAME\`.`],
+    tokens.length > 0 ? rows : [`No tokens in ${nameOf(place)}. Make one with \`towline token create --user NAME\`.`],
   );
 }
 
 async function revoke(id: string, flags: Flags): Promise<void> {
   const { revokeToken } = await import('../../src/auth/token-store.js');
-  const token = await revokeToken(flags.tokens ?? defaultTokenFile(), id);
+  const token = await revokeToken(await placeOf(flags), id);
   new Output(flags).result({ event: 'token-revoked', ...token }, [`Revoked token ${token.id} of ${token.user}.`]);
 }

@@ -1,5 +1,41 @@
-import type { Option } from 'commander';
+import { Option } from 'commander';
+import type { ManagerOptions } from '../../manager/index.js';
+import { parseRedisUrl } from '../../manager/redis/url.js';
+import { toTowlineError } from '../../src/errors/towline-error.js';
+import { nonEmpty, valueOption } from './values.js';
 
-export type RedisFlags = object;
-export const redisOptions = (): Option[] => [];
-export const redisSettings: (flags: RedisFlags) => object = () => ({});
+export interface RedisFlags {
+  readonly redis?: string;
+  readonly redisTokens?: boolean;
+  readonly advertise?: string;
+}
+
+function redisUrl(text: string): string {
+  parseRedisUrl(text);
+  return text;
+}
+
+/** The variable is read apart from the flag, so that an empty one counts as none, and --tokens can beat it. */
+export const redisOption = (description: string): Option =>
+  valueOption('--redis <url>', `${description} (env: TOWLINE_REDIS)`, redisUrl);
+
+export function redisUrlOf({ redis }: RedisFlags): string | undefined {
+  const variable = process.env.TOWLINE_REDIS;
+  try {
+    return redis ?? (variable ? redisUrl(variable) : undefined);
+  } catch (error) {
+    throw toTowlineError(error, 'TOWLINE_REDIS');
+  }
+}
+
+export const redisOptions = (): Option[] => [
+  redisOption('share sessions and intercepts with the other managers on this Redis'),
+  new Option('--redis-tokens', 'ask everyone for a token from that Redis').conflicts('tokens'),
+  valueOption('--advertise <url>', 'where the other managers reach this one (default: the first --listen)', nonEmpty),
+];
+
+/** With --redis-tokens, the default token file is not used. */
+export function redisSettings(flags: RedisFlags): ManagerOptions {
+  const { advertise, redisTokens } = flags;
+  return { redis: redisUrlOf(flags), advertise, ...(redisTokens && { redisTokens, tokenFile: undefined }) };
+}

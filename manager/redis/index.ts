@@ -1,8 +1,10 @@
 import type { Authenticator } from '../../src/auth/identity.js';
-import { TowlineError } from '../../src/errors/towline-error.js';
 import type { Logger } from '../../src/log/logger.js';
 import type { ManagerOptions } from '../options.js';
 import type { Registry } from '../registry.js';
+import { withCure } from './connection.js';
+import { RedisRegistry } from './redis-registry.js';
+import { parseRedisUrl } from './url.js';
 
 /** What the replicas of a manager keep in Redis. */
 export interface SharedState {
@@ -12,5 +14,19 @@ export interface SharedState {
   close(): Promise<void>;
 }
 
-export const openRedis: (url: string, options: ManagerOptions, logger: Logger) => Promise<SharedState> = () =>
-  Promise.reject(new TowlineError('unsupported', 'not built yet'));
+export async function openRedis(url: string, { redisTokens }: ManagerOptions, logger: Logger): Promise<SharedState> {
+  const target = parseRedisUrl(url);
+  let authenticator: Authenticator | undefined;
+  try {
+    if (redisTokens) authenticator = await (await import('./redis-tokens.js')).RedisTokens.open(target, logger);
+    const registry = await RedisRegistry.open(target, logger);
+    const close = (): Promise<void> => {
+      authenticator?.close();
+      return registry.close();
+    };
+    return { registry, authenticator, close };
+  } catch (error) {
+    authenticator?.close();
+    throw withCure(error);
+  }
+}

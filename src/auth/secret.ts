@@ -5,6 +5,7 @@ import { TowlineError } from '../errors/towline-error.js';
 const ID_BYTES = 4;
 const SECRET_BYTES = 32;
 const MAX_TOKEN_LENGTH = 4096;
+export const TOKEN_ID = /^[\da-f]{8}$/;
 const TOKEN = /^tl_([\da-f]{8})_[\w-]{43}$/;
 /** What RFC 6750 allows after "Bearer". */
 const BEARER = /^[\w.~+/-]+=*$/;

@@ -1,11 +1,11 @@
 import { statSync } from 'node:fs';
-import { isDeepStrictEqual } from 'node:util';
 import { toTowlineError, TowlineError } from '../errors/towline-error.js';
 import type { Logger } from '../log/logger.js';
 import { readTextFileSync } from '../storage/index.js';
 import type { Authenticator, Identity } from './identity.js';
-import { hasHash, idOfToken } from './secret.js';
-import { hasExpired, parseTokens, type TokenRecord } from './token-format.js';
+import { idOfToken } from './secret.js';
+import { countExpired, identifyAmong, objectionAmong, requireToken } from './token-check.js';
+import { parseTokens, type TokenRecord } from './token-format.js';
 import { MAX_TOKEN_FILE_BYTES } from './token-store.js';
 
 /** Polled, because file events miss network disks and the swapped links of a Kubernetes Secret. */
@@ -13,15 +13,9 @@ const POLL_MS = 250;
 /** A file's times are coarse, so a write soon after another can leave its stamp as it was. */
 const STAMP_GRAIN_MS = 2000;
 
-const refuse = (why: string): TowlineError => new TowlineError('unauthenticated', why);
-const expiry = ({ expires }: TokenRecord): TowlineError => refuse(`the token expired at ${expires}; get a new one`);
 /** Not `unauthenticated`, so that peers keep trying, and come back once the file is mended. */
 const unreadable = (): TowlineError =>
   new TowlineError('unavailable', 'the manager cannot read its token file; its log says why');
-
-function identityOf({ id, user, role, namespaces, workloads, hostnames }: TokenRecord): Identity {
-  return { tokenId: id, user, role, namespaces, workloads, hostnames };
-}
 
 class TokenFile implements Authenticator {
   readonly #listeners: (() => void)[] = [];
@@ -43,26 +37,16 @@ class TokenFile implements Authenticator {
   }
 
   identify(token: string | undefined): Identity {
-    if (!token) throw refuse('the manager needs a token; give one with --token, --token-file or TOWLINE_TOKEN');
+    requireToken(token);
     const id = idOfToken(token) ?? '';
     // It may have been made since the last poll.
     if (id && (this.#failure || !this.#records.has(id))) this.#refresh(false);
     if (this.#failure) throw unreadable();
-    const record = this.#records.get(id);
-    if (!record || !hasHash(token, record.sha256)) {
-      throw refuse('the token is wrong or was revoked; get one from `towline token create`');
-    }
-    if (hasExpired(record)) throw expiry(record);
-    return identityOf(record);
+    return identifyAmong(this.#records, token);
   }
 
   objectionTo(identity: Identity): TowlineError | undefined {
-    if (this.#failure) return unreadable();
-    const record = this.#records.get(identity.tokenId);
-    if (!record) return refuse('the token was revoked; get a new one');
-    if (hasExpired(record)) return expiry(record);
-    if (isDeepStrictEqual(identity, identityOf(record))) return undefined;
-    return new TowlineError('unavailable', "the token's rights have changed");
+    return this.#failure ? unreadable() : objectionAmong(this.#records, identity);
   }
 
   watch(listener: () => void): void {
@@ -78,7 +62,7 @@ class TokenFile implements Authenticator {
     // An editor's save leaves the file broken for an instant, which should not end every session.
     this.#failedPolls = this.#failure ? this.#failedPolls + 1 : 0;
     if (this.#failedPolls === 1) return;
-    const expiredCount = [...this.#records.values()].filter((record) => hasExpired(record)).length;
+    const expiredCount = countExpired(this.#records);
     if (!this.#hasNews && expiredCount === this.#expiredCount) return;
     [this.#hasNews, this.#expiredCount] = [false, expiredCount];
     for (const listener of this.#listeners) listener();

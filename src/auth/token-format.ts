@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { TowlineError } from '../errors/towline-error.js';
 import { foldName } from '../sni/hostname.js';
 import { TOKEN_ROLES } from './identity.js';
+import { TOKEN_ID } from './secret.js';
 
 const VERSION = 1;
 
@@ -13,7 +14,7 @@ const time = z.iso
 
 // Strict, because a mistyped key would otherwise leave a token wider or longer-lived than was meant.
 const RECORD = z.strictObject({
-  id: z.string().regex(/^[\da-f]{8}$/, 'use 8 hex digits'),
+  id: z.string().regex(TOKEN_ID, 'use 8 hex digits'),
   sha256: z.string().regex(/^[\da-f]{64}$/, 'use 64 hex digits'),
   user: z
     .string()

@@ -1,12 +1,12 @@
 import { describe, expect, test, vi } from 'vitest';
 import type { Registry } from '../../manager/registry.js';
 
-const session = (id: string) => ({ id, handle: id, name: id, namespace: 'default', instance: '', sinceMs: 1 });
-const intercept = (sessionId: string, claim: string, name = claim) => ({
+export const session = (id: string) => ({ id, handle: id, name: id, namespace: 'default', instance: '', sinceMs: 1 });
+export const intercept = (sessionId: string, claim: string, name = claim) => ({
   ...{ id: `${sessionId}:${name}`, handle: `${sessionId}-${name}`, sessionId, claim },
   ...{ spec: { name }, sinceMs: 1, reviews: {} },
 });
-const ACTIVE = { disposition: 'ACTIVE', message: '', environment: {} };
+export const ACTIVE = { disposition: 'ACTIVE', message: '', environment: {} };
 
 /** What every Registry must do. */
 export function registryContract(name: string, create: () => Registry | Promise<Registry>) {

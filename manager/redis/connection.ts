@@ -1,0 +1,95 @@
+import { isIP } from 'node:net';
+import { Redis } from 'ioredis';
+import { toTowlineError, TowlineError } from '../../src/errors/towline-error.js';
+import { onAbort, unlessAborted } from '../../src/time/abort.js';
+import { childScope, withDeadline } from '../../src/time/scope.js';
+import type { RedisTarget } from './url.js';
+
+/** Of every key and channel. The version changes whenever what they hold does. */
+export const PREFIX = 'towline:v1:';
+export const ANSWER_TIMEOUT_MS = 2000;
+export const RETRY_MS = 200;
+const CONNECT_TIMEOUT_MS = 5000;
+
+/** One connection, which its first failure ends. ioredis must not mend it, as that would hide what was missed. */
+export class RedisConnection {
+  readonly #redis: Redis;
+  readonly #scope: AbortController;
+
+  private constructor(
+    private readonly target: RedisTarget,
+    parent: AbortSignal | undefined,
+  ) {
+    const { host, port, db, username, password, usesTls } = target;
+    this.#scope = childScope(parent);
+    this.#redis = new Redis({
+      ...{ host, port, db, username, password },
+      tls: usesTls ? { servername: isIP(host) ? undefined : host } : undefined,
+      protocol: 2,
+      lazyConnect: true,
+      enableOfflineQueue: false,
+      enableReadyCheck: false,
+      disableClientInfo: true,
+      disconnectTimeout: 0,
+      retryStrategy: () => null,
+    });
+    this.#redis.on('error', (error) => this.fail(error));
+    this.#redis.on('end', () => this.fail(new Error('the connection was closed')));
+    onAbort(this.signal, () => this.#redis.disconnect());
+  }
+
+  static async open(target: RedisTarget, signal?: AbortSignal): Promise<RedisConnection> {
+    signal?.throwIfAborted();
+    const connection = new RedisConnection(target, signal);
+    await connection.within(CONNECT_TIMEOUT_MS, () => connection.#redis.connect());
+    return connection;
+  }
+
+  get signal(): AbortSignal {
+    return this.#scope.signal;
+  }
+
+  /** Scripts run in the order of the calls. That is why each is sent whole: a retry of EVALSHA would come late. */
+  run<Reply>(script: string, keys: readonly string[], args: readonly string[]): Promise<Reply> {
+    const all = [script, keys.length, ...keys.map((key) => PREFIX + key), ...args];
+    return this.within(ANSWER_TIMEOUT_MS, () => this.#redis.call('eval', all) as Promise<Reply>);
+  }
+
+  /** The connection can do nothing else from then on. */
+  async subscribe(channel: string, listener: (message: string) => void): Promise<void> {
+    this.#redis.on('message', (_channel: string, message: string) => this.signal.aborted || listener(message));
+    await this.within(ANSWER_TIMEOUT_MS, () => this.#redis.subscribe(channel));
+  }
+
+  /** Ends the connection if `work` fails or is late. */
+  async within<T>(timeoutMs: number, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    try {
+      this.signal.throwIfAborted();
+      return await withDeadline(timeoutMs, this.signal, (signal) => unlessAborted(work(signal), signal));
+    } catch (error) {
+      this.fail(error);
+      throw this.signal.reason;
+    }
+  }
+
+  /** The cause is not kept, because ioredis puts a command's arguments in it, and so the password. */
+  fail(cause: unknown): void {
+    const { shown, password } = this.target;
+    const [reason = ''] = toTowlineError(cause).message.split(/\n|, with args| script: /);
+    const safeReason = password ? reason.replaceAll(password, '***') : reason;
+    this.#scope.abort(
+      new TowlineError('unavailable', `cannot use Redis at ${shown}: ${safeReason.replace(/\.$/, '')}`),
+    );
+  }
+
+  close(): void {
+    this.#scope.abort(new TowlineError('unavailable', 'the connection to Redis was closed'));
+  }
+}
+
+/** For a failure that is shown to whoever gave the URL. */
+export function withCure(cause: unknown): TowlineError {
+  const error = toTowlineError(cause);
+  if (error.code !== 'unavailable') return error;
+  return new TowlineError('unavailable', `${error.message}; check that it runs, and the URL given to --redis`);
+}
