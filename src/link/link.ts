@@ -51,6 +51,8 @@ export interface DialOptions {
   readonly tls?: TlsTrust;
   /** The IP address to dial from. */
   readonly localAddress?: string;
+  /** Shared by the dials of one bond. A link that chooses among peers notes its choice here, and keeps to it. */
+  readonly affinity?: { peer?: string };
   readonly signal?: AbortSignal;
 }
 

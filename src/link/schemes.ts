@@ -2,6 +2,7 @@ import { TowlineError } from '../errors/towline-error.js';
 import { isLoopback } from '../net/address.js';
 import { BOND_OPTIONS, isBonded } from './bond/options.js';
 import { kcpScheme } from './kcp/index.js';
+import { kubeScheme } from './kube/index.js';
 import type { DialOptions, Link, LinkListener, LinkScheme, LinkUrl, ListenOptions } from './link.js';
 import { tcpScheme } from './tcp.js';
 import { tlsScheme } from './tls.js';
@@ -16,6 +17,7 @@ const schemes = new Map<string, LinkScheme>([
   ['ws', wsScheme],
   ['wss', wssScheme],
   ['kcp', kcpScheme],
+  ['kube', kubeScheme],
 ]);
 /** A manager URL gives these a meaning of their own. */
 const RESERVED_NAMES = ['grpc', 'grpcs', 'yamux', 'smux'];

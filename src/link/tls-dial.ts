@@ -21,17 +21,17 @@ export async function dialTls(url: LinkUrl, options: DialOptions, protocol = HTT
   return socketLink(await secureClient(url, options, () => connectTo(url, options), protocol));
 }
 
-/** Runs TLS over what `open` gives, and resolves once the server is verified. */
+/** Runs TLS over what `open` gives, and resolves once the server is verified. A CA must vouch for `host`. */
 export async function secureClient(
   url: LinkUrl,
   options: DialOptions,
   open: () => Promise<Duplex>,
   protocol = HTTP2,
+  host = url.host.replace(/\.$/, ''),
 ): Promise<TLSSocket> {
   const { tls: trust = {}, timeoutMs, signal } = options;
   const pins = url.options.getAll('pin').map(parsePin);
   const secureContext = await contextFor(trust, pins);
-  const host = url.host.replace(/\.$/, '');
   const socket = connect({
     socket: await open(),
     host,
@@ -77,7 +77,7 @@ function handshakeFailure(cause: unknown, url: LinkUrl): TowlineError {
   const where = formatAddress(url);
   const code = systemCode(cause) ?? '';
   if (NOT_TLS.includes(code)) {
-    const plain = `${url.scheme === 'wss' ? 'ws' : 'grpc'}://${where}`;
+    const plain = url.scheme === 'kube' ? 'tls=off' : `${url.scheme === 'wss' ? 'ws' : 'grpc'}://${where}`;
     return new TowlineError('invalid', `${where} does not speak TLS; if it is meant to be plain, use ${plain}`);
   }
   const context = `cannot reach ${where}: TLS handshake`;

@@ -16,9 +16,12 @@ export interface UrlParts {
   readonly options: URLSearchParams;
 }
 
+/** A context's name may hold `@` and `:`, so all of a kube URL is its path. */
+const KUBE_FORM = /^((?:[a-z\d]+\+)?kube):\/\/()([^?]+)(?:\?(.*))?$/i;
+
 export function splitUrl(text: string): UrlParts {
   const form = /^(?:([a-z\d+-]+):\/\/)?([^/?@]*)(\/(?!\/)[^?]*)?(?:\?(.*))?$/i;
-  const [, scheme, authority = '', path = '', query] = form.exec(text.trim()) ?? [];
+  const [, scheme, authority = '', path = '', query] = KUBE_FORM.exec(text.trim()) ?? form.exec(text.trim()) ?? [];
   // The text is not repeated, since a mistyped URL may hold a password.
   if (!authority && !(scheme && path))
     throw new TowlineError('invalid', 'not a manager URL; write it like grpc://host:8081');

@@ -178,6 +178,7 @@ function nameOf({ url, localAddress }: Route, link?: Link): string {
 }
 
 function explainStranger(first: Buffer, url: LinkUrl): TowlineError {
-  const cure = 'drop resume=, paths=, path= and autoexpire= from the URL';
+  const cure =
+    url.scheme === 'kube' ? 'add resume=off to the URL' : 'drop resume=, paths=, path= and autoexpire= from the URL';
   return refusalIn(first, url) ?? new TowlineError('unsupported', `it does not take bonded links; ${cure}`);
 }

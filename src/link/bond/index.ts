@@ -14,10 +14,11 @@ export async function dialBond(url: LinkUrl, options: DialOptions, dialPath: Dia
   const routes = [...new Set(settings.routes)];
   // A further path that could never work is an error now, and not a path that is always down.
   for (const route of routes) inherit(route.url, url);
+  const affinity = {};
   const dial = async (
     { url: target, localAddress = options.localAddress }: Route,
     signal: AbortSignal,
-  ): Promise<Link> => dialPath(inherit(target, url), { ...options, localAddress, signal });
+  ): Promise<Link> => dialPath(inherit(target, url), { ...options, localAddress, affinity, signal });
   const { link, route } = await dialFirst(routes, dial, options.signal);
   return new Dialer({ ...settings, timeoutMs: options.timeoutMs, dial }).open(link, route);
 }

@@ -12,6 +12,8 @@ export const BOND_FIRST_BYTE = 0xb0;
 export const MAX_PATHS = 16;
 const MIN_DURATION_MS = 1000;
 const MAX_DURATION_MS = 86_400_000;
+/** Whatever stands in front of an API server cuts long connections now and then. */
+const KUBE_GRACE_MS = 60_000;
 
 /** Where one path leads, and the address that it leaves from. */
 export interface Route {
@@ -44,6 +46,12 @@ function durationOf(url: LinkUrl, name: string): number {
   throw invalid(`${name}= takes ${formatDuration(MIN_DURATION_MS)} to ${formatDuration(MAX_DURATION_MS)}, like 60s`);
 }
 
+function graceOf(url: LinkUrl): number {
+  const text = single(url, 'resume');
+  if (text === undefined && url.scheme === 'kube') return KUBE_GRACE_MS;
+  return text === 'off' ? 0 : durationOf(url, 'resume');
+}
+
 function furtherUrl(text: string): LinkUrl {
   const url = parseLinkUrl(text);
   const misplaced = BOND_OPTIONS.find((name) => url.options.has(name));
@@ -65,7 +73,7 @@ export function parseBondOptions(url: LinkUrl): BondOptions {
     throw invalid(`paths= takes a number from ${ways.length} to ${MAX_PATHS} here, not "${text}"`);
   const routes = Array.from({ length: count }, () => ways).flat();
   return {
-    graceMs: durationOf(url, 'resume'),
+    graceMs: graceOf(url),
     expiryMs: durationOf(url, 'autoexpire'),
     routes: routes.slice(0, count),
   };

@@ -10,10 +10,11 @@ import { ignore, unlessAborted } from '../../time/abort.js';
 import { deferred } from '../../time/deferred.js';
 import { withDeadline } from '../../time/scope.js';
 import type { DialOptions, Link, LinkUrl } from '../link.js';
+import { TlsCarrier } from '../tls-carrier.js';
 import { totals } from './counters.js';
 import { envelopeFor, type Envelope } from './envelope.js';
 import { parseKcpOptions, type KcpConfig } from './options.js';
-import { sessionLink, sizeBuffers, TlsCarrier } from './plumbing.js';
+import { sessionLink, sizeBuffers } from './plumbing.js';
 import { scheduler } from './scheduler.js';
 import { KcpSession } from './session.js';
 

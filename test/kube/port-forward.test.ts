@@ -1,0 +1,4 @@
+import { portForwardContract } from './contract.js';
+import { standInKubelet } from './kubelet.js';
+
+portForwardContract(standInKubelet);
