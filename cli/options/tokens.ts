@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Option } from 'commander';
 import { checkToken, idOfToken } from '../../src/auth/secret.js';
@@ -21,12 +21,14 @@ export const tokenOptions = (): Option[] => [
   valueOption('--token-file <file>', 'a file that holds the token', filePath).conflicts('token'),
 ];
 
-export function tokenSettings({ token, tokenFile }: TokenFlags): { token?: string } {
+export function tokenSettings({ token, tokenFile }: TokenFlags): TokenFlags {
   if (token !== undefined) return { token };
   const text = tokenFile === undefined ? process.env.TOWLINE_TOKEN : readTextFileSync(tokenFile, MAX_SECRET_FILE_BYTES);
   if (tokenFile === undefined && !text) return {};
   try {
-    return { token: checkToken(text ?? '') };
+    // An agent reads the file again for each connection, which a pipe does not allow.
+    const canRotate = tokenFile !== undefined && statSync(tokenFile).isFile();
+    return { token: checkToken(text ?? ''), ...(canRotate && { tokenFile }) };
   } catch (error) {
     throw toTowlineError(error, tokenFile ?? 'TOWLINE_TOKEN');
   }

@@ -12,6 +12,7 @@ import { Changes } from '../time/changes.js';
 import { childScope } from '../time/scope.js';
 import { managerProvider, type Provider } from '../tunnel/providers.js';
 import { stayAttached } from './attach.js';
+import { readToken, type RotatingToken } from './manager-access.js';
 
 const DEPART_WAIT_MS = 500;
 /** A session that ends sooner than this does not start the backoff afresh. */
@@ -30,7 +31,7 @@ export interface ManagerSession {
   readonly signal: AbortSignal;
 }
 
-export interface KeeperOptions extends Omit<ConnectionOptions, 'signal'> {
+export interface KeeperOptions extends Omit<ConnectionOptions, 'signal'>, RotatingToken {
   readonly url: ManagerUrl;
   /** `instance` is the same each time, so that a new session replaces this process's earlier one. */
   readonly arrive: (connection: Connection, instance: string) => Promise<{ sessionId: string }>;
@@ -112,8 +113,9 @@ export class SessionKeeper {
 
   /** Runs one session, and resolves with the reason for its end. */
   async #stay(): Promise<TowlineError> {
-    const { url, arrive, work } = this.options;
-    const connection = await Connection.open(url, { ...this.options, signal: this.#stop.signal });
+    const { url, arrive, work, tokenFile } = this.options;
+    const token = tokenFile === undefined ? this.options.token : await readToken(tokenFile);
+    const connection = await Connection.open(url, { ...this.options, token, signal: this.#stop.signal });
     this.#connections.add(connection);
     onAbort(connection.signal, () => this.#connections.delete(connection));
     const { sessionId } = await arrive(connection, this.#instance).catch((error: unknown) => {
