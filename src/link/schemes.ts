@@ -1,6 +1,6 @@
 import { TowlineError } from '../errors/towline-error.js';
 import { isLoopback } from '../net/address.js';
-import { BOND_OPTIONS, isBonded } from './bond/options.js';
+import { BOND_OPTIONS, isBonded, parseBondOptions } from './bond/options.js';
 import { kcpScheme } from './kcp/index.js';
 import { kubeScheme } from './kube/index.js';
 import type { DialOptions, Link, LinkListener, LinkScheme, LinkUrl, ListenOptions } from './link.js';
@@ -21,6 +21,7 @@ const schemes = new Map<string, LinkScheme>([
 ]);
 /** A manager URL gives these a meaning of their own. */
 const RESERVED_NAMES = ['grpc', 'grpcs', 'yamux', 'smux'];
+const INHERITED_OPTIONS = ['pin', 'proxy'];
 
 export function addScheme(name: string, scheme: LinkScheme): void {
   if (!/^[a-z][a-z\d-]*$/.test(name)) {
@@ -59,11 +60,24 @@ export function checkLinkUrl(url: LinkUrl): LinkUrl {
   return url;
 }
 
+/** The URL of a bond's path, with the options of the manager URL that its link reads and it does not set itself. */
+export function inherit(url: LinkUrl, from: LinkUrl): LinkUrl {
+  const options = new URLSearchParams(url.options);
+  for (const name of INHERITED_OPTIONS) {
+    if (options.has(name) || !schemeOf(url).options.includes(name)) continue;
+    for (const value of from.options.getAll(name)) options.append(name, value);
+  }
+  return checkLinkUrl({ ...url, options });
+}
+
 const dialPath = (url: LinkUrl, options: DialOptions): Promise<Link> => schemeOf(url).dial(url, options);
 
 export async function dialLink(url: LinkUrl, options: DialOptions): Promise<Link> {
   if (!isBonded(url)) return dialPath(url, { localAddress: url.options.get('bind') ?? undefined, ...options });
-  return (await import('./bond/index.js')).dialBond(url, options, dialPath);
+  // A further path that could never work is an error now, and not a path that is always down.
+  for (const route of parseBondOptions(url).routes) inherit(route.url, url);
+  const { dialBond } = await import('./bond/index.js');
+  return dialBond(url, options, (target, settings) => dialPath(inherit(target, url), settings));
 }
 
 /**

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { isBonded, parseBondOptions } from '../../src/link/bond/options.js';
-import { inherit } from '../../src/link/bond/routes.js';
+import { inherit } from '../../src/link/schemes.js';
 import { parseLinkUrl } from '../../src/link/url.js';
 
 const urlWith = (query) => parseLinkUrl(`tls://one:1?${query}`);

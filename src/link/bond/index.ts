@@ -1,7 +1,7 @@
 import type { DialOptions, Link, LinkUrl } from '../link.js';
 import { Dialer } from './dialer.js';
 import { parseBondOptions, type Route } from './options.js';
-import { dialFirst, inherit, type DialPath } from './routes.js';
+import { dialFirst, type DialPath } from './routes.js';
 import { BondTable, type BondLimits } from './table.js';
 
 export type { BondTable };
@@ -12,13 +12,11 @@ export const createBondTable = (limits?: Partial<BondLimits>): BondTable => new 
 export async function dialBond(url: LinkUrl, options: DialOptions, dialPath: DialPath): Promise<Link> {
   const settings = parseBondOptions(url);
   const routes = [...new Set(settings.routes)];
-  // A further path that could never work is an error now, and not a path that is always down.
-  for (const route of routes) inherit(route.url, url);
   const affinity = {};
   const dial = async (
     { url: target, localAddress = options.localAddress }: Route,
     signal: AbortSignal,
-  ): Promise<Link> => dialPath(inherit(target, url), { ...options, localAddress, affinity, signal });
+  ): Promise<Link> => dialPath(target, { ...options, localAddress, affinity, signal });
   const { link, route } = await dialFirst(routes, dial, options.signal);
   return new Dialer({ ...settings, timeoutMs: options.timeoutMs, dial }).open(link, route);
 }

@@ -2,25 +2,13 @@ import { toTowlineError, type ErrorCode } from '../../errors/towline-error.js';
 import { ignore, pause } from '../../time/abort.js';
 import { childScope } from '../../time/scope.js';
 import type { DialOptions, Link, LinkUrl } from '../link.js';
-import { checkLinkUrl, schemeOf } from '../schemes.js';
 import type { Route } from './options.js';
 
 export type DialPath = (url: LinkUrl, options: DialOptions) => Promise<Link>;
 
-const INHERITED_OPTIONS = ['pin', 'proxy'];
 const HEAD_START_MS = 250;
 /** Another route must not hide these. */
 const FATAL_CODES: readonly ErrorCode[] = ['untrusted', 'invalid'];
-
-/** The URL of a path, with the options of the manager URL that its link reads and it does not set itself. */
-export function inherit(url: LinkUrl, from: LinkUrl): LinkUrl {
-  const options = new URLSearchParams(url.options);
-  for (const name of INHERITED_OPTIONS) {
-    if (options.has(name) || !schemeOf(url).options.includes(name)) continue;
-    for (const value of from.options.getAll(name)) options.append(name, value);
-  }
-  return checkLinkUrl({ ...url, options });
-}
 
 /** Dials the routes in order, each with a head start, until one connects. If none does, it throws the first's error. */
 export function dialFirst(
