@@ -18,6 +18,8 @@ export function explainUnreachable(url: ManagerUrl, cause: unknown): TowlineErro
   const error = toTowlineError(cause);
   if (isFinal(error) || error.code === 'aborted' || error.code === 'limit') return error;
   const why = error.message.replace(/^cannot reach \S+: /, '');
+  // That link's own errors say what to do.
+  if (url.link.scheme === 'kube') return error;
   const cure = 'start one with `towline manager`, or point --manager at yours';
   return new TowlineError('unavailable', `cannot reach the manager at ${formatManagerUrl(url)} (${why}); ${cure}`, {
     cause,
