@@ -65,6 +65,10 @@ export const COMMAND_GROUPS: Record<string, Record<string, ListedCommand>> = {
       summary: 'run the sidecar in front of an app',
       load: async () => (await import('./commands/agent.js')).agentCommand(),
     },
+    inject: {
+      summary: "add the agent to a workload's YAML",
+      load: async () => (await import('./commands/inject.js')).injectCommand(),
+    },
     token: {
       summary: 'create, list and revoke tokens',
       load: async () => (await import('./commands/token.js')).tokenCommand(),
