@@ -3,6 +3,8 @@ import { once } from 'node:events';
 import { createServer, type AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { connect, startManager } from 'towline';
+import 'towline/link';
+import 'towline/mux';
 import { ConnID } from 'towline/tunnel';
 
 const id: ConnID = ConnID.of('tcp', { host: '192.0.2.1', port: 1000 }, { host: '192.0.2.2', port: 80 });

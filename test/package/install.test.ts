@@ -70,7 +70,7 @@ describe.for([
     expect(await towline('demo', '--once')).toMatch(/laptop/i);
   });
 
-  test('a strict TypeScript program that imports both entry points compiles and runs', async () => {
+  test('a strict TypeScript program that imports every entry point compiles and runs', async () => {
     cpSync(new URL('consumer.ts', import.meta.url), join(project, 'consumer.ts'));
     const compiler = join(CHECKOUT, 'node_modules/typescript/bin/tsc');
     const flags = ['--strict', '--module', 'nodenext', '--target', 'es2023', '--lib', 'es2023', '--types', 'node'];
