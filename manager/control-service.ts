@@ -24,6 +24,9 @@ export function serveControl(server: RpcServer, state: ManagerState): void {
     const attachment = new Attachment(call, session.signal, (reason) => void sessions.end(session, reason));
     session.attachment = attachment;
     void attachment.answer(first.value, heartbeats);
+    // A kicked client is let in this far, since only this call can tell it why it must go.
+    const kicked = state.intercepts.kicks.recall(session.record);
+    if (kicked) void sessions.end(session, kicked);
     return attachment.notices;
   });
   server.unary(Service.Expose, (request, call) =>

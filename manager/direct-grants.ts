@@ -5,9 +5,10 @@ import type { RpcServer } from '../src/rpc/server.js';
 import { ControlService as Service } from '../src/rpc/services.js';
 import { unknownSession } from './sessions.js';
 import type { ManagerState } from './state.js';
+import { follow, Topic } from './topics.js';
 import { requireAgents } from './workloads.js';
 
-export function serveDirectGrants(server: RpcServer, { access, sessions, registry, changes }: ManagerState): void {
+export function serveDirectGrants(server: RpcServer, { access, sessions, registry }: ManagerState): void {
   const ticketFor = (clientId: string, agentId: string): string =>
     createHmac('sha256', registry.secret).update(`${clientId} ${agentId}`).digest('base64url');
 
@@ -37,7 +38,8 @@ export function serveDirectGrants(server: RpcServer, { access, sessions, registr
       throw new TowlineError('unauthenticated', 'the ticket is not for this client and agent');
     }
     return agent.whileAlive(call.signal, async function* (signal) {
-      for await (const isThere of changes.follow(() => registry.session(client.id) !== undefined, signal)) {
+      const read = (): boolean => registry.session(client.id) !== undefined;
+      for await (const isThere of follow(registry, [Topic.session(client.id)], read, signal)) {
         if (!isThere) throw unknownSession();
         yield {};
       }

@@ -9,7 +9,6 @@ import { serves } from './intercept-view.js';
 import type { LiveSession } from './live-session.js';
 import type { AgentRecord, Registry } from './registry.js';
 import type { Peers } from './replicas/peers.js';
-import { allAgents } from './workloads.js';
 
 const AGENT_WAIT_MS = 2000;
 const MAX_PENDING_QUESTIONS = 1024;
@@ -71,10 +70,10 @@ export class DnsRelay {
   }
 
   #agentsFor({ session }: DnsRequest): AgentRecord[] {
-    const own = [...this.registry.intercepts()].filter(({ sessionId }) => sessionId === session?.sessionId);
-    return own.length === 0
-      ? []
-      : allAgents(this.registry).filter((agent) => own.some((intercept) => serves(agent, intercept)));
+    return this.registry.interceptsOf(session?.sessionId ?? '').flatMap((intercept) => {
+      const { namespace, agent: workload } = intercept.spec;
+      return this.registry.agentsOf(namespace, workload).filter((agent) => serves(agent, intercept));
+    });
   }
 }
 

@@ -43,7 +43,7 @@ export class Exposures {
     if (kicked) throw kicked;
     const hostname = parseExposedName(request.hostname);
     requireHostname(client.identity, hostname);
-    const own = [...this.registry.backends()].filter(({ sessionId }) => sessionId === client.id);
+    const own = this.registry.backendsOf(client.id);
     if (own.some((other) => other.name === name || other.hostname === hostname)) {
       throw new TowlineError('conflict', `you already expose ${hostname}; name it once`);
     }
@@ -65,7 +65,7 @@ export class Exposures {
   }
 
   async remove(client: LiveSession, name: string): Promise<void> {
-    const backend = [...this.registry.backends()].find((it) => it.sessionId === client.id && it.name === name);
+    const backend = this.registry.backendsOf(client.id).find((it) => it.name === name);
     if (!backend) throw new TowlineError('not-found', `this session has no backend "${label(name)}"`);
     await this.end(backend, 'removed by its client');
   }

@@ -9,11 +9,10 @@ import type { Admin } from './admin.js';
 import { serveControl } from './control-service.js';
 import { serveConventions } from './conventions.js';
 import type { Gateway } from './gateway/index.js';
-import { keepKickedOut } from './kick.js';
 import { openListeners, type Listeners } from './listeners.js';
 import { serveManager } from './manager-service.js';
 import type { ManagerOptions } from './options.js';
-import { serveReplicas } from './replicas/replica-service.js';
+import { isReplicaSecret, serveReplicas } from './replicas/replica-service.js';
 import { createState, type ManagerState } from './state.js';
 import { openStores } from './stores.js';
 
@@ -45,14 +44,16 @@ export async function startManager(options: ManagerOptions = {}): Promise<Manage
   }
   const server = new RpcServer({
     ...options,
-    beforeCall: authenticator?.prepare && (async ({ token }) => authenticator.prepare?.(token)),
+    // The replicas' secret must not be sent out for review.
+    beforeCall:
+      authenticator?.prepare &&
+      (async ({ token }) => (isReplicaSecret(token, state.registry) ? undefined : authenticator.prepare?.(token))),
     onRefusal: (error, path, { peer }) =>
       auditRefusal(logger, error, { call: path.split('/').pop(), remote: peer.remote }),
   });
   serveManager(server, state);
   serveControl(server, state);
   if (options.redis !== undefined) serveReplicas(server, state);
-  keepKickedOut(state);
   const stopServingHealth = serveConventions(server);
   let listeners: Listeners | undefined;
   let admin: Admin | undefined;
@@ -88,7 +89,7 @@ export async function startManager(options: ManagerOptions = {}): Promise<Manage
       state.exposures.gatewayPort = gateway.address.port;
     }
     listeners = await openListeners(options, { hasTokens, logger, onLink: (link) => server.serve(link) });
-    state.peers.ownUrl = options.advertise ?? listeners.urls[0] ?? '';
+    state.peers.advertise(options.advertise ?? listeners.urls[0] ?? '', listeners.currentPin);
     state.router.ownAddresses.push(...listeners.addresses);
   } catch (error) {
     await stop(0);

@@ -4,7 +4,6 @@ import type { InterceptInfo } from '../src/rpc/messages.js';
 import { protocolNamed } from '../src/session/names.js';
 import { PRODUCT } from '../src/version.js';
 import type { AgentRecord, InterceptRecord, Registry } from './registry.js';
-import { agentsOf } from './workloads.js';
 
 const MAX_SNAPSHOT_VARIABLE_BYTES = 3 * MiB;
 
@@ -39,7 +38,7 @@ function viewThrough(intercept: InterceptRecord, agents: AgentRecord[]): Interce
 
 /** ACTIVE once any replica has it. `replicas` tells which do. */
 export function viewForClient(intercept: InterceptRecord, registry: Registry): InterceptInfo {
-  const agents = agentsOf(registry, intercept.spec.namespace, intercept.spec.agent);
+  const agents = registry.agentsOf(intercept.spec.namespace, intercept.spec.agent);
   return viewThrough(
     intercept,
     agents.filter((agent) => serves(agent, intercept)),

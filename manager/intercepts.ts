@@ -14,6 +14,7 @@ import type { LiveSession } from './live-session.js';
 import type { InterceptRecord, Registry, Review, SessionRecord } from './registry.js';
 import type { Peers } from './replicas/peers.js';
 import { newHandle, type Sessions } from './sessions.js';
+import { Topic, whenGone } from './topics.js';
 import { isAgent } from './workloads.js';
 
 /** Creates, reviews and removes intercepts. */
@@ -21,7 +22,7 @@ export class Intercepts {
   /** By the intercept's handle. */
   readonly droppedCopies = new Map<string, number>();
   readonly kicks = new KickMemory();
-  /** For each intercept whose end is yet to be logged, the function that stops watching its session. */
+  /** For each intercept whose end is yet to be logged, the function that stops watching it and its session. */
   readonly #unaudited = new Map<string, () => void>();
 
   constructor(
@@ -37,9 +38,11 @@ export class Intercepts {
     if (kicked) throw kicked;
     const spec = completeSpec(asked, client, this.registry);
     if (spec.filter) await compileFilter(spec.filter);
-    const sharing = [...this.registry.intercepts()].filter((other) => portOf(other.spec) === portOf(spec));
+    const sharing = this.registry
+      .interceptsOn(spec.namespace, spec.agent)
+      .filter((other) => portOf(other.spec) === portOf(spec));
     requireRoom(this.limits, 'maxPortIntercepts', sharing.length);
-    const held = [...this.registry.intercepts()].filter(({ sessionId }) => sessionId === client.id);
+    const held = this.registry.interceptsOf(client.id);
     requireRoom(this.limits, 'maxIntercepts', held.length);
     const intercept: InterceptRecord = {
       id: `${client.id}:${spec.name}`,
@@ -55,7 +58,12 @@ export class Intercepts {
     if (holder.handle !== intercept.handle) throw conflictWith(holder, client);
     audit(this.logger, 'intercept-began', describeIntercept(intercept));
     const ended = (): void => this.#auditEnd(intercept, 'its session ended');
-    this.#unaudited.set(intercept.handle, onAbort(client.signal, ended));
+    const isHeld = (): boolean => this.registry.intercept(intercept.id)?.handle === intercept.handle;
+    const stops = [
+      whenGone(this.registry, Topic.interceptsOf(client.id), isHeld, () => this.#tellOfLoss(client, intercept)),
+    ];
+    this.#unaudited.set(intercept.handle, () => stops.forEach((stop) => stop()));
+    stops.push(onAbort(client.signal, ended));
     return viewForClient(intercept, this.registry);
   }
 
@@ -98,12 +106,23 @@ export class Intercepts {
 
   /** A client sees its own intercepts, and an agent those of its ports. */
   visibleTo(viewer: SessionRecord): InterceptInfo[] {
-    const all = [...this.registry.intercepts()];
     return isAgent(viewer)
-      ? all.filter((intercept) => serves(viewer, intercept)).map((intercept) => viewForAgent(intercept, viewer))
-      : withinOneMessage(
-          all.filter(({ sessionId }) => sessionId === viewer.id).map((own) => viewForClient(own, this.registry)),
-        );
+      ? this.registry
+          .interceptsOn(viewer.namespace, viewer.agent.name)
+          .filter((intercept) => serves(viewer, intercept))
+          .map((intercept) => viewForAgent(intercept, viewer))
+      : withinOneMessage(this.registry.interceptsOf(viewer.id).map((own) => viewForClient(own, this.registry)));
+  }
+
+  /** It has left the registry unasked, as when two replicas gave out one port while they could not reach Redis. */
+  #tellOfLoss(client: LiveSession, intercept: InterceptRecord): void {
+    // If the session has gone too, the client makes the intercept again in its next.
+    if (!this.registry.session(client.id)) return;
+    const { spec, claim } = intercept;
+    const winner = this.registry.interceptsOn(spec.namespace, spec.agent).find((other) => other.claim === claim);
+    const cure = winner ? conflictWith(winner, client).message : 'start it again';
+    this.#auditEnd(intercept, 'its claim was lost');
+    client.attachment?.announceKick(spec.name, `the intercept of ${describePort(spec)} was lost: ${cure}`);
   }
 
   #auditEnd(intercept: InterceptRecord, reason: string): void {

@@ -21,7 +21,7 @@ function findTargets({ registry }: ManagerState, kicker: Identity, target: strin
   const sessions = [...registry.sessions()].filter((it) => isHere(it.namespace, it.agent?.name));
   const intercepts = [...registry.intercepts()].filter(({ spec }) => isHere(spec.namespace, spec.agent));
   const ofWorkload = intercepts.filter(({ spec }) => spec.agent === target);
-  const backends = [...registry.backends()].filter(({ sessionId }) => sessions.some(({ id }) => id === sessionId));
+  const backends = sessions.flatMap(({ id }) => registry.backendsOf(id));
   const none: Targets = { sessions: [], intercepts: [], backends: [] };
   const readings: Targets[] = [
     {
@@ -43,16 +43,6 @@ function findTargets({ registry }: ManagerState, kicker: Identity, target: strin
   return found;
 }
 
-/** Ends each new session of a kicked client, as soon as it has the Attach call that can tell it why. */
-export function keepKickedOut({ registry, sessions, intercepts }: ManagerState): void {
-  registry.watch(() => {
-    for (const session of sessions.all()) {
-      const reason = session.attachment ? undefined : intercepts.kicks.recall(session.record);
-      if (reason) void session.attached.then(() => sessions.end(session, reason));
-    }
-  });
-}
-
 /** Ends what `target` names, and says what that was. Anyone but an admin may end only their own. */
 export async function kick(
   state: ManagerState,
@@ -68,8 +58,7 @@ export async function kick(
   if (kicker.role !== 'admin' && owners.some((owner) => owner?.agent || owner?.user !== kicker.user)) {
     throw new TowlineError('denied', "that is someone else's; ask them, or use an admin's token");
   }
-  const isEnded = ({ sessionId }: InterceptRecord): boolean => sessions.some(({ id }) => id === sessionId);
-  for (const { spec } of [...state.registry.intercepts()].filter(isEnded))
+  for (const { spec } of sessions.flatMap(({ id }) => state.registry.interceptsOf(id)))
     requireScope(kicker, spec.namespace, spec.agent);
   const handles = [...sessions, ...intercepts, ...backends].map(({ handle }) => handle);
   const others = new Set(owners.flatMap((owner) => (owner && !state.peers.isOwn(owner) ? [owner.replica] : [])));
@@ -86,14 +75,19 @@ export async function kick(
 
 /** Ends those of the handles that belong to this replica's sessions. */
 export async function endOwnTargets(state: ManagerState, handles: readonly string[], user: string): Promise<void> {
-  const { registry, sessions, intercepts, exposures } = state;
+  const { registry, sessions, intercepts, exposures, peers } = state;
   const isTarget = ({ handle }: { handle: string }): boolean => handles.includes(handle);
   const by = user ? ` by ${user}` : '';
   const reasonFor = (what: string): TowlineError =>
     new TowlineError('kicked', `${what} was ended${by} with \`towline kick\``);
+  function remember({ instance }: SessionRecord, reason: TowlineError, name = ''): void {
+    intercepts.kicks.remember({ instance }, reason, name);
+    for (const url of peers.others())
+      peers.tell(url, ReplicaService.RememberKick, { instance, name, reason: reason.message });
+  }
   function tellHolder(sessionId: string, name: string, what: string): boolean {
     const holder = sessions.find(sessionId);
-    if (holder) intercepts.kicks.remember(holder.record, reasonFor(what), name);
+    if (holder) remember(holder.record, reasonFor(what), name);
     holder?.attachment?.announceKick(name, reasonFor(what).message);
     return holder !== undefined;
   }
@@ -108,7 +102,7 @@ export async function endOwnTargets(state: ManagerState, handles: readonly strin
   }
   for (const session of [...sessions.all()].filter(({ record }) => isTarget(record))) {
     // An agent comes back, since its workload could not be intercepted without it.
-    if (!session.record.agent) intercepts.kicks.remember(session.record, reasonFor('the session'));
+    if (!session.record.agent) remember(session.record, reasonFor('the session'));
     await sessions.end(session, reasonFor('the session'));
   }
 }

@@ -42,6 +42,8 @@ export interface Listeners {
   readonly urls: readonly string[];
   /** Of those that have one, which a Unix socket does not. */
   readonly addresses: readonly Address[];
+  /** Of the key that TLS listeners show now. */
+  readonly currentPin: () => string | undefined;
   close(): void;
 }
 
@@ -57,8 +59,9 @@ export async function openListeners(options: ListenerOptions, context: ListenerC
   const open = new AbortController();
   const addresses: Address[] = [];
   const urls: string[] = [];
+  let credentials: Credentials | undefined;
   try {
-    const credentials = listenUrls.some(isEncrypted) ? await openCredentials(options, logger, open.signal) : undefined;
+    credentials = listenUrls.some(isEncrypted) ? await openCredentials(options, logger, open.signal) : undefined;
     for (const url of listenUrls) {
       const listener = await listenForLinks(
         url,
@@ -73,7 +76,7 @@ export async function openListeners(options: ListenerOptions, context: ListenerC
     open.abort();
     throw error;
   }
-  return { urls, addresses, close: () => open.abort() };
+  return { urls, addresses, currentPin: () => credentials?.pin, close: () => open.abort() };
 }
 
 function listenUrlsOf({ listen, tlsCert, tlsKey, clientCa, insecure }: ListenerOptions): LinkUrl[] {

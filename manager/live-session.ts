@@ -3,7 +3,6 @@ import type { TowlineError } from '../src/errors/towline-error.js';
 import type { Limits } from '../src/limits/limits.js';
 import { StreamSet } from '../src/session/stream-set.js';
 import { Switchboard } from '../src/session/switchboard.js';
-import { deferred } from '../src/time/deferred.js';
 import { childScope } from '../src/time/scope.js';
 import { streamMetrics } from '../src/tunnel/probe.js';
 import { PRODUCT } from '../src/version.js';
@@ -20,8 +19,8 @@ export class LiveSession {
   readonly switchboard: Switchboard;
   readonly streams = new StreamSet();
   readonly bytes = streamMetrics();
-  #attachment: Attachment | undefined;
-  readonly #attached = deferred();
+  /** Set while the peer's Attach call is open. */
+  attachment: Attachment | undefined;
   readonly #lifetime = new AbortController();
   readonly #expiry: NodeJS.Timeout;
 
@@ -38,21 +37,6 @@ export class LiveSession {
 
   get id(): string {
     return this.record.id;
-  }
-
-  /** Set while the peer's Attach call is open. */
-  get attachment(): Attachment | undefined {
-    return this.#attachment;
-  }
-
-  set attachment(attachment: Attachment | undefined) {
-    this.#attachment = attachment;
-    if (attachment) this.#attached.resolve();
-  }
-
-  /** Resolves once the peer has made its Attach call. */
-  get attached(): Promise<void> {
-    return this.#attached.promise;
   }
 
   get isTowline(): boolean {

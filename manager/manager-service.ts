@@ -4,10 +4,10 @@ import { TowlineError } from '../src/errors/towline-error.js';
 import type { RpcServer } from '../src/rpc/server.js';
 import { ReplicaService, ManagerService as Service } from '../src/rpc/services.js';
 import { PRODUCT, VERSION } from '../src/version.js';
-import type { LiveSession } from './live-session.js';
+import { takeReport } from './byte-reports.js';
 import { unknownSession } from './sessions.js';
 import type { ManagerState } from './state.js';
-import { agentsVisibleTo } from './workloads.js';
+import { follow, Topic } from './topics.js';
 
 export function serveManager(server: RpcServer, state: ManagerState): void {
   server.unary(Service.Version, () => ({ name: PRODUCT, version: `v${VERSION}` }));
@@ -18,7 +18,7 @@ export function serveManager(server: RpcServer, state: ManagerState): void {
   serveLogLevel(server, state);
 }
 
-function serveSessions(server: RpcServer, { sessions, registry, changes }: ManagerState): void {
+function serveSessions(server: RpcServer, { sessions, registry }: ManagerState): void {
   server.unary(Service.ArriveAsClient, async (info, call) => ({
     sessionId: (await sessions.arriveAsClient(info, call)).id,
   }));
@@ -35,39 +35,38 @@ function serveSessions(server: RpcServer, { sessions, registry, changes }: Manag
   });
   server.watch(Service.WatchAgents, ({ sessionId }, call) => {
     const session = sessions.require(sessionId, call);
-    const inNamespace = (): object[] =>
-      agentsVisibleTo(registry, session.identity).flatMap(({ agent }) =>
-        agent.namespace === session.record.namespace ? [agent] : [],
-      );
-    return session.whileAlive(call.signal, (signal) => changes.follow(() => ({ agents: inNamespace() }), signal));
+    const { namespace } = session.record;
+    const snapshot = (): object => ({
+      agents: registry
+        .agentsIn(namespace)
+        .flatMap(({ agent }) => (inScope(session.identity, namespace, agent.name) ? [agent] : [])),
+    });
+    return session.whileAlive(call.signal, (signal) => follow(registry, [Topic.agentsIn(namespace)], snapshot, signal));
   });
 }
 
-function serveTunnels(server: RpcServer, { access, registry, peers, sessions, router, traffic }: ManagerState): void {
+function serveTunnels(server: RpcServer, state: ManagerState): void {
+  const { access, registry, peers, sessions, router } = state;
   server.channel(Service.Tunnel.path, (channel, caller) => void router.accept(channel, caller));
   server.watch(Service.WatchDial, ({ sessionId }, call) =>
     sessions.require(sessionId, call).switchboard.watch(call.signal, call.peer),
   );
-  server.unary(Service.ReportMetrics, ({ clientSessionId, ingressBytes, egressBytes }, call) => {
+  server.unary(Service.ReportMetrics, async (metrics, call) => {
     const { tokenId } = access.identify(call, 'agent');
-    const client = sessions.findRecent(clientSessionId);
-    const elsewhere = client ? undefined : registry.session(clientSessionId)?.replica;
-    if (elsewhere) {
-      peers.tell(elsewhere, ReplicaService.ReportMetrics, { clientSessionId, ingressBytes, egressBytes });
+    if (sessions.findRecent(metrics.clientSessionId)) {
+      takeReport(state, metrics, tokenId);
       return {};
     }
-    if (!client || client.record.agent) throw unknownSession();
-    const couldServe = ({ identity, record: { agent } }: LiveSession): boolean =>
-      identity.tokenId === tokenId && agent !== undefined && inScope(client.identity, agent.namespace, agent.name);
-    if (access.hasTokens && !sessions.recent().some(couldServe)) {
-      throw new TowlineError('denied', 'that client can have no traffic with an agent of this token');
-    }
-    traffic.report(client, { ingress: ingressBytes, egress: egressBytes });
-    return {};
+    // The last report comes after the client has left the registry, and then any replica may have held it.
+    const holder = registry.session(metrics.clientSessionId)?.replica;
+    const asked = (holder ? [holder] : peers.others()).map((url) =>
+      peers.ask(url, ReplicaService.ReportMetrics, { metrics, tokenId }),
+    );
+    return Promise.any(asked).catch(() => Promise.reject(unknownSession()));
   });
 }
 
-function serveIntercepts(server: RpcServer, { sessions, intercepts, changes }: ManagerState): void {
+function serveIntercepts(server: RpcServer, { sessions, intercepts, registry }: ManagerState): void {
   server.unary(Service.CreateIntercept, ({ session, interceptSpec }, call) =>
     intercepts.create(sessions.require(session?.sessionId, call, 'client'), interceptSpec),
   );
@@ -85,7 +84,9 @@ function serveIntercepts(server: RpcServer, { sessions, intercepts, changes }: M
   server.watch(Service.WatchIntercepts, ({ sessionId }, call) => {
     const session = sessions.require(sessionId, call);
     const snapshot = (): object => ({ intercepts: intercepts.visibleTo(session.record) });
-    return session.whileAlive(call.signal, (signal) => changes.follow(snapshot, signal));
+    const { id, namespace, agent } = session.record;
+    const topics = [Topic.interceptsOf(id), ...(agent ? [Topic.interceptsOn(namespace, agent.name)] : [])];
+    return session.whileAlive(call.signal, (signal) => follow(registry, topics, snapshot, signal));
   });
 }
 

@@ -6,8 +6,8 @@ import { bufferBudget } from '../src/bytes/buffer-budget.js';
 import { LIMIT_FLAGS } from '../src/limits/options.js';
 import { refusalsByLimit } from '../src/limits/refusals.js';
 import { linkCounters } from '../src/link/counters.js';
+import { roleOf, type Role } from './sessions.js';
 import type { ManagerState } from './state.js';
-import { allAgents } from './workloads.js';
 
 export interface Metrics {
   serve(request: IncomingMessage, response: ServerResponse): void;
@@ -28,9 +28,16 @@ export function createMetrics({ registry, sessions, router, traffic }: ManagerSt
   const counter = (name: string, description: string, observe: (result: ObservableResult) => void): void =>
     meter.createObservableCounter(`towline_${name}`, { description }).addCallback(observe);
 
-  gauge('agents', 'Agents with a session', () => allAgents(registry).length);
-  gauge('clients', 'Clients with a session', () => [...registry.sessions()].filter(({ agent }) => !agent).length);
-  gauge('intercepts', 'Intercepts, active or waiting', () => [...registry.intercepts()].length);
+  // Each replica counts its own sessions, so that the replicas' figures add up.
+  const own = (role: Role): string[] =>
+    [...sessions.all()].filter(({ record }) => roleOf(record) === role).map(({ id }) => id);
+  gauge('agents', 'Agents with a session', () => own('agent').length);
+  gauge('clients', 'Clients with a session', () => own('client').length);
+  gauge(
+    'intercepts',
+    'Intercepts, active or waiting',
+    () => own('client').flatMap((id) => registry.interceptsOf(id)).length,
+  );
   gauge('tunnels_open', 'Connections and flows that pass through the manager', () => router.tunnels.count);
   gauge('buffered_bytes', 'Bytes held for slow readers', () => bufferBudget.heldBytes);
   counter('limit_refusals', 'What each limit has refused, dropped or closed', (refusals) => {

@@ -9,6 +9,8 @@ export interface SessionRecord {
   readonly name: string;
   /** The user of its token, or empty. */
   readonly user: string;
+  /** The id of its token, if the manager has tokens. */
+  readonly tokenId?: string;
   readonly namespace: string;
   readonly product: string;
   readonly version: string;
@@ -64,9 +66,19 @@ export interface Registry {
   readonly secret: string;
   sessions(): Iterable<SessionRecord>;
   session(id: string): SessionRecord | undefined;
+  sessionsOfInstance(instance: string): SessionRecord[];
+  /** Of the managers that hold a session. */
+  replicaUrls(): string[];
+  agentsIn(namespace: string): AgentRecord[];
+  agentsOf(namespace: string, workload: string): AgentRecord[];
+  /** Oldest first. */
+  agentsAt(podIp: string): AgentRecord[];
   intercepts(): Iterable<InterceptRecord>;
   intercept(id: string): InterceptRecord | undefined;
+  interceptsOf(sessionId: string): InterceptRecord[];
+  interceptsOn(namespace: string, workload: string): InterceptRecord[];
   backends(): Iterable<BackendRecord>;
+  backendsOf(sessionId: string): BackendRecord[];
   addSession(session: SessionRecord): Promise<void>;
   /** Its intercepts, its backends and its reviews go with it. */
   removeSession(id: string): Promise<void>;
@@ -78,6 +90,6 @@ export interface Registry {
   /** It needs its session. */
   addBackend(backend: BackendRecord): Promise<void>;
   removeBackend(handle: string): Promise<void>;
-  /** Calls the listener after each change. Returns the function that unsubscribes. */
-  watch(listener: () => void): () => void;
+  /** Calls the listener after each change under one of the topics, or of any kind. Returns the function that unsubscribes. */
+  watch(listener: () => void, topics?: readonly string[]): () => void;
 }

@@ -46,16 +46,11 @@ export class Router {
   readonly ownAddresses: Address[] = [];
   readonly #rules = new WeakMap<LiveSession, DialRules>();
   readonly #dials = new WeakMap<LiveSession, BoundedDials>();
-  #agentsByPodIp = new Map<string, string>();
   #turn = 0;
 
   constructor(private readonly options: RouterOptions) {
     // A rule that cannot be read must fail the start, and not the first dial.
     new DialRules(options);
-    options.registry.watch(() => {
-      const agents = [...options.registry.sessions()].filter(isAgent);
-      this.#agentsByPodIp = new Map(agents.flatMap(({ id, agent }) => (agent.podIp ? [[agent.podIp, id]] : [])));
-    });
   }
 
   async accept(channel: Channel, caller: Caller): Promise<void> {
@@ -80,7 +75,7 @@ export class Router {
     try {
       this.requireTunnelRoom(session);
       await session.streams.during(stream, () =>
-        isAgent(record) ? this.#toClient(session, record, stream) : this.#fromClient(session, stream),
+        isAgent(record) ? this.#toClient(record, stream) : this.#fromClient(session, stream),
       );
     } catch (cause) {
       const error = toTowlineError(cause);
@@ -91,10 +86,14 @@ export class Router {
 
   /** Serves a tunnel that another replica has routed to one of this one's sessions. */
   relay(stream: Stream): void {
-    const session = this.options.sessions.find(stream.sessionId);
+    const { sessions, registry, traffic } = this.options;
+    const [dialerId = '', askerId = ''] = stream.sessionId.split(' ');
+    const session = sessions.find(dialerId);
     if (!session) return rejectDial(stream, new TowlineError('unavailable', 'that session has ended'));
     const { host, traceParent } = stream.extensions;
-    const probes = session.record.agent ? [] : [session.bytes.egress, session.bytes.ingress];
+    const asker = registry.session(askerId);
+    const { egress, ingress } = asker ? traffic.probesFor(asker, session) : session.bytes;
+    const probes = session.record.agent ? [] : [egress, ingress];
     // The replica that routed it counts the dial.
     const joined = this.#join(
       stream,
@@ -149,27 +148,28 @@ export class Router {
       const replicas = requireAgents(registry, client.identity, client.record.namespace, via);
       return sessions.reach(replicas[this.#turn++ % replicas.length]?.id ?? '');
     }
-    if (host || this.#agentsByPodIp.size === 0) return undefined;
-    const agent = sessions.reach(this.#agentsByPodIp.get(ConnID.destination(id).host) ?? '');
+    if (host) return undefined;
+    const agent = sessions.reach(registry.agentsAt(ConnID.destination(id).host).at(-1)?.id ?? '');
     return agent && inScope(client.identity, agent.record.namespace, agent.record.agent?.name) ? agent : undefined;
   }
 
-  async #toClient(session: LiveSession, agent: AgentRecord, stream: Stream): Promise<void> {
+  async #toClient(agent: AgentRecord, stream: Stream): Promise<void> {
     const { registry, sessions, traffic } = this.options;
     const clientId = await this.#readClientId(stream);
     if (clientId === undefined) return;
     const { host, port } = ConnID.destination(stream.id);
-    const isOffered = [...registry.intercepts()].some(
-      (intercept) =>
-        intercept.sessionId === clientId &&
-        serves(agent, intercept) &&
-        intercept.spec.targetHost === host &&
-        intercept.spec.targetPort === port &&
-        protocolNamed(intercept.spec.protocol) === ConnID.protocol(stream.id),
-    );
+    const isOffered = registry
+      .interceptsOf(clientId)
+      .some(
+        (intercept) =>
+          serves(agent, intercept) &&
+          intercept.spec.targetHost === host &&
+          intercept.spec.targetPort === port &&
+          protocolNamed(intercept.spec.protocol) === ConnID.protocol(stream.id),
+      );
     const client = sessions.reach(clientId);
     if (!client || !isOffered) throw new TowlineError('denied', 'that client has no such intercept');
-    const { ingress, egress } = traffic.probesFor(session, client);
+    const { ingress, egress } = traffic.probesFor(agent, client);
     const request = { ...infoOf(stream), extensions: { traceParent: stream.extensions.traceParent } };
     await this.#join(stream, client, request, [egress, ingress]);
   }

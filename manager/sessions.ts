@@ -1,7 +1,7 @@
 import { createHash, randomBytes, randomUUID } from 'node:crypto';
 import { isIP } from 'node:net';
 import type { Identity } from '../src/auth/identity.js';
-import { TowlineError } from '../src/errors/towline-error.js';
+import { toTowlineError, TowlineError } from '../src/errors/towline-error.js';
 import { requireRoom, type Limits } from '../src/limits/limits.js';
 import { audit } from '../src/log/audit.js';
 import type { Logger } from '../src/log/logger.js';
@@ -10,12 +10,14 @@ import type { AgentInfo, ClientInfo } from '../src/rpc/messages.js';
 import type { Caller } from '../src/rpc/peer.js';
 import { ReplicaService } from '../src/rpc/services.js';
 import { checkName, DEFAULT_NAMESPACE, label } from '../src/session/names.js';
+import { onAbort } from '../src/time/abort.js';
 import { formatDuration } from '../src/time/duration.js';
 import { provesPodIp, requireScope, type Access } from './access.js';
 import { LiveSession, type DialingSession } from './live-session.js';
 import type { Registry, SessionRecord } from './registry.js';
 import type { Peers } from './replicas/peers.js';
 import { remoteSession } from './replicas/remote-session.js';
+import { Topic, whenGone } from './topics.js';
 
 /** Three missed calls of Remain. */
 export const DEFAULT_SESSION_TTL_MS = 15_000;
@@ -118,7 +120,9 @@ export class Sessions {
       token: session.identity.tokenId || undefined,
       reason: reason.message,
     });
-    await this.options.registry.removeSession(session.id);
+    await this.options.registry.removeSession(session.id).catch((cause: unknown) => {
+      this.options.logger.warn({ reason: toTowlineError(cause).message }, 'an ended session is still in the registry');
+    });
   }
 
   /** Ends a session for its owner who has come back, whichever replica holds it. False if it is left. */
@@ -137,7 +141,8 @@ export class Sessions {
     const session = this.find(id);
     if (onlyIfSilent && session && (!session.attachment || (await session.attachment.answersProbe()))) return false;
     const reason = onlyIfSilent ? 'it was silent, and its owner came back' : 'replaced by a new session';
-    await (session
+    // While this replica drains, its peers move to another and their open tunnels stay.
+    await (session && !this.#draining
       ? this.end(session, new TowlineError('unavailable', reason))
       : this.options.registry.removeSession(id));
     return true;
@@ -159,9 +164,8 @@ export class Sessions {
   /** Pods on a host's network, or behind NAT, share an address. It stays with the token that had it first. */
   #believesPodIp(podIp: string, { peer }: Caller, { tokenId }: Identity): boolean {
     if (!this.options.access.hasTokens) return true;
-    const isRival = ({ record, identity }: LiveSession): boolean =>
-      record.agent?.podIp === podIp && identity.tokenId !== tokenId;
-    return provesPodIp(podIp, peer.link.remote?.host) && ![...this.all()].some(isRival);
+    const hasRival = this.options.registry.agentsAt(podIp).some((other) => other.tokenId !== tokenId);
+    return provesPodIp(podIp, peer.link.remote?.host) && !hasRival;
   }
 
   #keepAWhile(session: LiveSession): void {
@@ -176,6 +180,7 @@ export class Sessions {
       id: randomUUID(),
       handle: newHandle(),
       user,
+      tokenId,
       namespace: checkName('namespace', info.namespace || DEFAULT_NAMESPACE),
       product: label(info.product),
       version: label(info.version),
@@ -190,8 +195,7 @@ export class Sessions {
     const { registry, logger, sessionTtlMs = DEFAULT_SESSION_TTL_MS } = this.options;
     if (this.#draining) throw new TowlineError('unavailable', 'the manager is stopping');
     requireScope(identity, record.namespace, record.agent?.name);
-    const earlier = record.instance && [...registry.sessions()].find(({ instance }) => instance === record.instance);
-    if (earlier) await this.endForOwner(earlier, false);
+    for (const earlier of registry.sessionsOfInstance(record.instance)) await this.endForOwner(earlier, false);
     // The token may have gone during that wait, unseen by `endThoseWithoutToken`.
     const objection = this.options.access.objectionTo(identity);
     if (objection) throw objection;
@@ -203,7 +207,21 @@ export class Sessions {
       );
     const session = new LiveSession(record, identity, this.options, sessionTtlMs, expire);
     this.#live.set(record.id, session);
-    await registry.addSession(record);
+    await registry.addSession(record).catch(async (cause: unknown) => {
+      await this.end(session, toTowlineError(cause));
+      throw cause;
+    });
+    // Another replica may remove it, and be unable to say so.
+    const isListed = (): boolean => registry.session(record.id) !== undefined;
+    onAbort(
+      session.signal,
+      whenGone(
+        registry,
+        Topic.session(record.id),
+        isListed,
+        () => void (this.#draining || this.endOwn(record.id, false)),
+      ),
+    );
     audit(logger, 'session-began', { ...describe(record), token: identity.tokenId || undefined });
     return session;
   }

@@ -2,7 +2,6 @@ import type { Authenticator } from '../src/auth/identity.js';
 import { Resolver } from '../src/dns/resolver.js';
 import { adoptLimits } from '../src/limits/options.js';
 import type { Logger } from '../src/log/logger.js';
-import { Changes } from '../src/time/changes.js';
 import { Access } from './access.js';
 import { clusterDescriber } from './cluster-info.js';
 import { DnsRelay } from './dns-relay.js';
@@ -23,8 +22,6 @@ export interface ManagerState {
   readonly logger: Logger;
   readonly sinceMs: number;
   readonly registry: Registry;
-  /** Notified when the registry changes. */
-  readonly changes: Changes;
   readonly peers: Peers;
   readonly logLevel: LogLevel;
   readonly access: Access;
@@ -50,8 +47,6 @@ export function createState(
   );
   const resolver = new Resolver(options);
   const describeCluster = clusterDescriber(options, resolver.settings, registry);
-  const changes = new Changes();
-  registry.watch(() => changes.notify());
   const access = new Access(authenticator);
   const traffic = new Traffic();
   const sessions = new Sessions({
@@ -71,7 +66,6 @@ export function createState(
     logger,
     sinceMs: Date.now(),
     registry,
-    changes,
     peers,
     logLevel: new LogLevel(logger),
     access,

@@ -1,6 +1,8 @@
 import type { TowlineError } from '../src/errors/towline-error.js';
 import { CounterProbe, type StreamMetrics } from '../src/tunnel/probe.js';
+import { PRODUCT } from '../src/version.js';
 import type { DialingSession, LiveSession } from './live-session.js';
+import type { SessionRecord } from './registry.js';
 
 /** Clients choose their own names, so without a bound they could grow the metrics without end. */
 const MAX_CLIENT_LABELS = 1000;
@@ -43,8 +45,8 @@ export class Traffic {
   };
 
   /** The probes for a tunnel that an agent opened. Telepresence's agent reports those bytes too, and they count once. */
-  probesFor(agent: LiveSession, client: DialingSession): StreamMetrics {
-    return agent.isTowline ? client.bytes : this.#seenOf(client);
+  probesFor(agent: SessionRecord, client: DialingSession): StreamMetrics {
+    return agent.product === PRODUCT ? client.bytes : this.#seenOf(client);
   }
 
   report(client: LiveSession, bytes: ByteTotals): void {

@@ -15,14 +15,10 @@ export function agentsVisibleTo(registry: Registry, viewer: Identity): AgentReco
   return allAgents(registry).filter(({ agent }) => inScope(viewer, agent.namespace, agent.name));
 }
 
-export function agentsOf(registry: Registry, namespace: string, workload: string): AgentRecord[] {
-  return allAgents(registry).filter((record) => record.namespace === namespace && record.agent.name === workload);
-}
-
 /** The agents of a workload. If there are none, the error names the workloads that there are. */
 export function requireAgents(registry: Registry, asker: Identity, namespace: string, workload: string): AgentRecord[] {
   requireScope(asker, checkName('namespace', namespace), checkName('workload', workload));
-  const agents = agentsOf(registry, namespace, workload);
+  const agents = registry.agentsOf(namespace, workload);
   if (agents.length > 0) return agents;
   const known = agentsVisibleTo(registry, asker).map(({ agent }) =>
     agent.namespace === namespace ? agent.name : `${agent.name} (--namespace ${agent.namespace})`,

@@ -2,6 +2,7 @@ import { namesCovering } from '../../src/sni/hostname.js';
 import { isDoubted } from '../exposures.js';
 import type { BackendRecord } from '../registry.js';
 import type { ManagerState } from '../state.js';
+import { Topic } from '../topics.js';
 
 interface Route {
   readonly backends: BackendRecord[];
@@ -13,7 +14,7 @@ export class Routes {
   #routes: Map<string, Route> | undefined;
 
   constructor(private readonly state: Pick<ManagerState, 'registry' | 'sessions'>) {
-    state.registry.watch(() => (this.#routes = undefined));
+    state.registry.watch(() => (this.#routes = undefined), [Topic.backends]);
   }
 
   /**
@@ -25,7 +26,11 @@ export class Routes {
     const route = routes.get(namesCovering(hostname).find((name) => routes.has(name)) ?? '');
     if (!route) return [];
     if (route.backends.length === 1) return route.backends;
-    const doubted = route.backends.filter(({ sessionId }) => isDoubted(this.state.sessions.find(sessionId)));
+    const doubted = route.backends.filter(({ sessionId }) => {
+      // Only the replica that holds a session hears its heartbeats.
+      const own = this.state.sessions.find(sessionId);
+      return own !== undefined && isDoubted(own);
+    });
     const healthy = route.backends.filter((backend) => !doubted.includes(backend));
     const first = route.turn++ % Math.max(healthy.length, 1);
     return [...healthy.slice(first), ...healthy.slice(0, first), ...doubted];

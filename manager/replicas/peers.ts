@@ -1,4 +1,5 @@
 import { toTowlineError } from '../../src/errors/towline-error.js';
+import { isEncrypted } from '../../src/link/schemes.js';
 import type { TlsTrust } from '../../src/link/tls-options.js';
 import { Connection } from '../../src/rpc/connection.js';
 import { parseManagerUrl } from '../../src/rpc/manager-url.js';
@@ -16,6 +17,7 @@ export class Peers {
   /** How the others reach this one. It is set before the first session begins. */
   ownUrl = '';
   readonly #connections = new Map<string, { readonly secret: string; readonly opened: Promise<Connection> }>();
+  #currentPin = (): string | undefined => undefined;
   readonly #closed = new AbortController();
 
   constructor(
@@ -23,14 +25,19 @@ export class Peers {
     private readonly tls?: TlsTrust,
   ) {}
 
+  /** A pod's address is in no certificate, so the URL gets this manager's pin unless it has one. */
+  advertise(url: string, currentPin: () => string | undefined): void {
+    this.#currentPin = currentPin;
+    this.ownUrl = /[?&]pin=/.test(url) ? url : this.#withCurrentPin(url);
+  }
+
   isOwn({ replica }: SessionRecord): boolean {
     return replica === this.ownUrl;
   }
 
   /** Those that hold a session. */
   others(): string[] {
-    const urls = new Set([...this.registry.sessions()].map(({ replica }) => replica));
-    return [...urls].filter((url) => url !== this.ownUrl);
+    return this.registry.replicaUrls().filter((url) => url !== this.ownUrl);
   }
 
   connect(url: string): Promise<Connection> {
@@ -63,15 +70,20 @@ export class Peers {
     this.#closed.abort();
   }
 
+  #withCurrentPin(url: string): string {
+    const pin = this.#currentPin();
+    return pin && isEncrypted(parseManagerUrl(url).link) ? `${url}${url.includes('?') ? '&' : '?'}pin=${pin}` : url;
+  }
+
   async #open(url: string, token: string): Promise<Connection> {
     const { signal } = this.#closed;
-    const connection = await Connection.open(parseManagerUrl(url), { token, tls: this.tls, signal }).catch(
-      (cause: unknown) => {
-        // The asker must not take it for a closed port on the laptop.
-        const { message } = toTowlineError(cause);
-        throw toTowlineError(new Error(message), 'another replica of the manager', 'unavailable');
-      },
-    );
+    // Replicas that share a certificate still know each other once it has been renewed with a new key.
+    const target = parseManagerUrl(this.#withCurrentPin(url));
+    const connection = await Connection.open(target, { token, tls: this.tls, signal }).catch((cause: unknown) => {
+      // The asker must not take it for a closed port on the laptop.
+      const { message } = toTowlineError(cause);
+      throw toTowlineError(new Error(message), 'another replica of the manager', 'unavailable');
+    });
     keepAlive(connection.tieTo(signal), () => connection.unary(ManagerService.Version, {}));
     return connection;
   }

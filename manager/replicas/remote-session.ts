@@ -18,7 +18,8 @@ export function remoteSession(record: SessionRecord, peers: Peers): DialingSessi
       pendingCount: 0,
       async call(info) {
         const connection = await peers.connect(record.replica);
-        return openStream(connection.openChannel(ReplicaService.Relay.path), { ...info, sessionId: record.id });
+        const sessionId = `${record.id} ${info.sessionId}`;
+        return openStream(connection.openChannel(ReplicaService.Relay.path), { ...info, sessionId });
       },
     },
   };

@@ -7,17 +7,22 @@ import { ReplicaService as Service, type Method } from '../../src/rpc/services.j
 import { ignore } from '../../src/time/abort.js';
 import { acceptStream } from '../../src/tunnel/open-stream.js';
 import { ANYONE } from '../access.js';
+import { takeReport } from '../byte-reports.js';
 import { endOwnTargets } from '../kick.js';
+import type { Registry } from '../registry.js';
 import type { ManagerState } from '../state.js';
 import { ownStatus } from '../status.js';
 
 const digestOf = (text: string): Buffer => createHash('sha256').update(text).digest();
 
-export function serveReplicas(server: RpcServer, state: ManagerState): void {
-  const { registry, sessions, intercepts, router, traffic, dns, logLevel, options } = state;
+export const isReplicaSecret = (token: string | undefined, { secret }: Registry): boolean =>
+  !!token && timingSafeEqual(digestOf(token), digestOf(secret));
 
-  function requireReplica({ token = '', peer }: Caller): void {
-    if (!timingSafeEqual(digestOf(token), digestOf(registry.secret))) {
+export function serveReplicas(server: RpcServer, state: ManagerState): void {
+  const { registry, sessions, intercepts, router, dns, logLevel, options } = state;
+
+  function requireReplica({ token, peer }: Caller): void {
+    if (!isReplicaSecret(token, registry)) {
       throw new TowlineError('unauthenticated', 'this call is for the replicas of this manager');
     }
     peer.admit();
@@ -49,9 +54,12 @@ export function serveReplicas(server: RpcServer, state: ManagerState): void {
     await endOwnTargets(state, handles, user);
     return {};
   });
-  serve(Service.ReportMetrics, ({ clientSessionId, ingressBytes, egressBytes }) => {
-    const client = sessions.findRecent(clientSessionId);
-    if (client) traffic.report(client, { ingress: ingressBytes, egress: egressBytes });
+  serve(Service.RememberKick, ({ instance, name, reason }) => {
+    intercepts.kicks.remember({ instance }, new TowlineError('kicked', reason), name);
+    return {};
+  });
+  serve(Service.ReportMetrics, ({ metrics, tokenId }) => {
+    if (metrics) takeReport(state, metrics, tokenId);
     return {};
   });
   serve(Service.ReportDroppedCopies, ({ interceptId, count }) => {
