@@ -68,11 +68,12 @@ describe.for(LINKS)('a $name link', (kind) => {
     return { listener, near, far, atNear: record(near), atFar: record(far) };
   }
 
-  test.runIf(hasAddresses)('knows the addresses of both ends', async () => {
-    const { listener, near, far } = await pair({ allowFrom: ['127.0.0.0/8'] });
-    expect([near.remote, far.local, far.remote.host]).toEqual([listener.address, listener.address, LOOPBACK]);
-    if (isTcp) expect(far.remote).toEqual(near.local);
-  });
+  if (hasAddresses)
+    test('knows the addresses of both ends', async () => {
+      const { listener, near, far } = await pair({ allowFrom: ['127.0.0.0/8'] });
+      expect([near.remote, far.local, far.remote.host]).toEqual([listener.address, listener.address, LOOPBACK]);
+      if (isTcp) expect(far.remote).toEqual(near.local);
+    });
 
   test('is done with a chunk when the write returns', async () => {
     const { near, far, atNear, atFar } = await pair();
@@ -134,11 +135,12 @@ describe.for(LINKS)('a $name link', (kind) => {
     await expect(dial(await listen(), { signal: AbortSignal.abort() })).rejects.toMatchObject({ code: 'aborted' });
   });
 
-  test.runIf(isTcp)('a peer outside allowFrom is closed before it has said anything', async () => {
-    const refusals = [];
-    const onRefusal = ({ code }, { host }) => refusals.push([code, host]);
-    const { address } = await listen({ allowFrom: ['10.0.0.0/8'], onRefusal });
-    await once((await connect(address)).resume(), 'end');
-    expect(refusals).toEqual([['denied', LOOPBACK]]);
-  });
+  if (isTcp)
+    test('a peer outside allowFrom is closed before it has said anything', async () => {
+      const refusals = [];
+      const onRefusal = ({ code }, { host }) => refusals.push([code, host]);
+      const { address } = await listen({ allowFrom: ['10.0.0.0/8'], onRefusal });
+      await once((await connect(address)).resume(), 'end');
+      expect(refusals).toEqual([['denied', LOOPBACK]]);
+    });
 });

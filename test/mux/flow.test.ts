@@ -84,16 +84,17 @@ describe.for(MUXES)('$name', (kind) => {
     expect(await firstEnded).toBeGreaterThan(bulk.length / 4);
   });
 
-  test.runIf(kind.hasWindows)('a window grows only with a reader that keeps up', async () => {
-    const { client, server } = await muxPair(kind, { links: distantPair });
-    const [[toStalled, stalled], [toQuick, quick]] = [
-      await streamPair(client, server),
-      await streamPair(client, server),
-    ];
-    for (const stream of [toStalled, toQuick]) times(64, () => stream.write(BYTES));
-    await readExactly(quick, 8 * MiB);
-    // What arrives for a reader that has stopped shows the window that it had earned.
-    await eventually(() => quick.readableLength).toBeGreaterThan(600 * KiB);
-    expect(stalled.readableLength).toBeLessThanOrEqual(600 * KiB);
-  });
+  if (kind.hasWindows)
+    test('a window grows only with a reader that keeps up', async () => {
+      const { client, server } = await muxPair(kind, { links: distantPair });
+      const [[toStalled, stalled], [toQuick, quick]] = [
+        await streamPair(client, server),
+        await streamPair(client, server),
+      ];
+      for (const stream of [toStalled, toQuick]) times(64, () => stream.write(BYTES));
+      await readExactly(quick, 8 * MiB);
+      // What arrives for a reader that has stopped shows the window that it had earned.
+      await eventually(() => quick.readableLength).toBeGreaterThan(600 * KiB);
+      expect(stalled.readableLength).toBeLessThanOrEqual(600 * KiB);
+    });
 });
